@@ -1,0 +1,144 @@
+//! `.gitignore` files: finding those that apply, and matching by git's rules.
+
+use std::sync::Arc;
+
+use ignore::gitignore::{Gitignore, GitignoreBuilder};
+
+use crate::error::{Error, Result, optional};
+use crate::stat::Kind;
+use crate::sys::{self, Links};
+use crate::{path, text};
+
+pub const FILE_NAME: &[u8] = b".gitignore";
+
+struct Layer {
+    content: Vec<u8>,
+    matcher: Gitignore,
+    /// How much of a path is the directory that this file speaks for; for a file above the root, the root.
+    base_length: usize,
+    /// For a file above the root, the way from it down to the root.
+    prefix: Vec<u8>,
+    outer: Rules,
+}
+
+/// The files that apply in one directory, innermost first.
+#[derive(Clone, Default)]
+pub struct Rules(Option<Arc<Layer>>);
+
+impl PartialEq for Rules {
+    fn eq(&self, other: &Self) -> bool {
+        self.layers().map(Layer::identity).eq(other.layers().map(Layer::identity))
+    }
+}
+
+impl Layer {
+    fn identity(&self) -> (usize, &[u8], &[u8]) {
+        (self.base_length, &self.prefix, &self.content)
+    }
+}
+
+impl Rules {
+    fn layers(&self) -> impl Iterator<Item = &Layer> {
+        std::iter::successors(self.0.as_deref(), |layer| layer.outer.0.as_deref())
+    }
+
+    /// The rules that reach `root` from its repository.
+    pub fn above(root: &[u8], problem: &mut dyn FnMut(Error)) -> Self {
+        outer_files(root).into_iter().fold(Self::default(), |outer, (file, prefix)| {
+            outer.with(&file, root.len(), prefix, &Self::default()).map_err(&mut *problem).unwrap_or(outer)
+        })
+    }
+
+    /// These rules and those of the directory's own file. What `previous` has compiled is not compiled again.
+    pub fn inside(&self, directory: &[u8], previous: &Self) -> Result<Self> {
+        let file = path::join(directory, FILE_NAME);
+        // As in git, a link does not count.
+        if !sys::stat(&file, Links::Keep).is_ok_and(|stat| stat.kind == Kind::File) {
+            return Ok(self.clone());
+        }
+        self.with(&file, directory.len(), Vec::new(), previous)
+    }
+
+    fn with(&self, file: &[u8], base_length: usize, prefix: Vec<u8>, previous: &Self) -> Result<Self> {
+        let Some(content) = optional(sys::read_regular("read", file))? else { return Ok(self.clone()) };
+        if let Some(layer) = &previous.0
+            && layer.identity() == (base_length, &prefix, &content)
+            && layer.outer == *self
+        {
+            return Ok(previous.clone());
+        }
+        let mut builder = GitignoreBuilder::new(".");
+        builder.allow_unclosed_class(false);
+        for line in text::lines(&content) {
+            // In git a malformed pattern matches nothing.
+            let _ = builder.add_line(None, &as_git_reads(&String::from_utf8_lossy(&line)));
+        }
+        let matcher = builder.build().map_err(|error| Error::new("EINVAL", "use", file, &error.to_string()))?;
+        Ok(Self(Some(Arc::new(Layer { content, matcher, base_length, prefix, outer: self.clone() }))))
+    }
+
+    pub fn ignore(&self, full: &[u8], is_directory: bool) -> bool {
+        let decide = |layer: &Layer| {
+            let rest = &full[layer.base_length..];
+            let rest = rest.strip_prefix(&[path::SEPARATOR]).unwrap_or(rest);
+            let joined = (!layer.prefix.is_empty()).then(|| path::join(&layer.prefix, rest));
+            let relative = String::from_utf8_lossy(joined.as_deref().unwrap_or(rest));
+            let found = layer.matcher.matched(&*relative, is_directory);
+            (!found.is_none()).then(|| found.is_ignore())
+        };
+        self.layers().find_map(decide).unwrap_or(false)
+    }
+}
+
+/// The files outside the scanned tree that may hold rules for it, weakest first, each with the way down to `root`.
+/// They need not exist.
+pub fn outer_files(root: &[u8]) -> Vec<(Vec<u8>, Vec<u8>)> {
+    let real = path::real(root).unwrap_or_else(|_| root.to_vec());
+    let real_path = path::os(&real);
+    let ancestors: Vec<&[u8]> = real_path.ancestors().map(path::bytes).collect();
+    let has_git = |directory: &&[u8]| sys::stat(&path::join(directory, b".git"), Links::Follow).is_ok();
+    let top = ancestors.iter().position(has_git).unwrap_or(0);
+    let way_down = |directory| path::below(directory, &real).unwrap_or_default().to_vec();
+    let exclude = path::join(&path::join(&git_directory(ancestors[top]), b"info"), b"exclude");
+    let mut files = vec![(exclude, way_down(ancestors[top]))];
+    files.extend((1..=top).rev().map(|up| (path::join(ancestors[up], FILE_NAME), way_down(ancestors[up]))));
+    files
+}
+
+/// In a submodule or a linked work tree `.git` is a file that points elsewhere.
+fn git_directory(top: &[u8]) -> Vec<u8> {
+    let follow = |base: &[u8], name: &[u8], label: &[u8]| {
+        let content = sys::read_regular("read", &path::join(base, name)).ok()?;
+        let target = content.strip_prefix(label)?.trim_ascii();
+        path::real(path::bytes(&path::os(base).join(path::os(target)))).ok()
+    };
+    let Some(own) = follow(top, b".git", b"gitdir:") else { return path::join(top, b".git") };
+    follow(&own, b"commondir", b"").unwrap_or(own)
+}
+
+/// Where the `ignore` crate's dialect differs: git has no `{a,b}`, and has named character classes.
+fn as_git_reads(line: &str) -> String {
+    const CLASSES: [(&str, &str); 8] = [
+        ("[:alnum:]", "a-zA-Z0-9"),
+        ("[:alpha:]", "a-zA-Z"),
+        ("[:blank:]", " \t"),
+        ("[:digit:]", "0-9"),
+        ("[:lower:]", "a-z"),
+        ("[:space:]", " \t\n\r"),
+        ("[:upper:]", "A-Z"),
+        ("[:xdigit:]", "0-9a-fA-F"),
+    ];
+    let line = CLASSES.iter().fold(line.to_owned(), |line, (name, range)| line.replace(name, range));
+    let (mut result, mut escaped, mut in_class) = (String::new(), false, false);
+    for character in line.chars() {
+        match character {
+            _ if escaped => {}
+            '{' | '}' if !in_class => result.push('\\'),
+            '[' | ']' => in_class = character == '[',
+            _ => {}
+        }
+        escaped = !escaped && character == '\\';
+        result.push(character);
+    }
+    result
+}

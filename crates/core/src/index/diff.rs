@@ -1,0 +1,138 @@
+//! From net changes to events: pairing moves, and an order in which every event is valid.
+
+use std::sync::Arc;
+
+use hashbrown::{HashMap, HashSet};
+
+use super::meta::Meta;
+use crate::path;
+
+/// The numbers are sent to JavaScript.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub enum EventKind {
+    Created = 0,
+    Modified = 1,
+    Deleted = 2,
+    Moved = 3,
+}
+
+impl EventKind {
+    pub const ALL: [Self; 4] = [Self::Created, Self::Modified, Self::Deleted, Self::Moved];
+}
+
+#[derive(Debug, Clone)]
+pub struct Event {
+    pub kind: EventKind,
+    pub path: Vec<u8>,
+    /// Empty unless the event is a move.
+    pub old_path: Vec<u8>,
+    pub root: Arc<[u8]>,
+    pub is_directory: bool,
+    /// What the event takes away, so that a snapshot can undo it.
+    pub before: Option<Meta>,
+    pub after: Option<Meta>,
+}
+
+/// What happened to one path, all told.
+#[derive(Debug, Clone)]
+pub struct Change {
+    pub root: Arc<[u8]>,
+    pub before: Option<Meta>,
+    pub after: Option<Meta>,
+    /// A write was seen, whatever `before` and `after` say.
+    pub written: bool,
+}
+
+pub struct Rules<'a> {
+    pub pair_moves: bool,
+    /// A new mode or owner counts as a modification.
+    pub attributes: bool,
+    /// Whether the content at an old path differs from that at a new one, where hashes can tell.
+    pub content_differs: &'a dyn Fn(&[u8], &[u8]) -> Option<bool>,
+}
+
+type Changes = [(Vec<u8>, Change)];
+
+/// For each new path that was moved there, the index of the path that it came from.
+fn pair_moves(changes: &Changes) -> HashMap<usize, usize> {
+    let mut vanished: HashMap<(u64, u32), Vec<usize>> = HashMap::new();
+    for (index, (_, change)) in changes.iter().enumerate().rev() {
+        if let (Some(old), None) = (&change.before, &change.after)
+            && !old.unlinked
+            && old.inode != 0
+        {
+            vanished.entry((old.inode, old.birth)).or_default().push(index);
+        }
+    }
+    let origin = |change: &Change| {
+        let (None, Some(new)) = (&change.before, &change.after) else { return None };
+        let from = vanished.get_mut(&(new.inode, new.birth))?.pop()?;
+        let old = changes[from].1.before?;
+        // Without a birth time, only an unchanged file is known not to be a new one with a reused number.
+        let certain = new.birth != 0 || new.is_directory() || (old.size, old.mtime) == (new.size, new.mtime);
+        (old.kind == new.kind && certain).then_some(from)
+    };
+    changes.iter().map(|(_, change)| change).map(origin).enumerate().filter_map(|(to, from)| Some((to, from?))).collect()
+}
+
+/// The events that lead from each change's `before` to its `after`. No path may come twice.
+///
+/// Deletions come first, children before parents; then creations, moves and modifications, parents first. A
+/// directory out of which something moves is deleted after that.
+pub fn events(mut changes: Vec<(Vec<u8>, Change)>, rules: &Rules) -> Vec<Event> {
+    changes.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+    let origins = if rules.pair_moves { pair_moves(&changes) } else { HashMap::new() };
+    let moves: HashMap<&[u8], &[u8]> = origins.iter().map(|(&to, &from)| (&*changes[from].0, &*changes[to].0)).collect();
+    let mut left_late: HashSet<&[u8]> = HashSet::new();
+    for mut above in moves.keys().map(|old| path::split(old).0) {
+        while left_late.insert(above) {
+            above = path::split(above).0;
+        }
+    }
+
+    let (mut early, mut middle, mut late, mut last) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    for (index, (full, change)) in changes.iter().enumerate() {
+        let event = |kind, before: Option<Meta>, after: Option<Meta>| Event {
+            kind,
+            path: full.clone(),
+            old_path: Vec::new(),
+            root: Arc::clone(&change.root),
+            is_directory: after.or(before).is_some_and(|meta| meta.is_directory()),
+            before,
+            after,
+        };
+        let modification = |old_path: &[u8], old: Meta, new: Meta, by_times: bool| {
+            let content = (rules.content_differs)(old_path, full).unwrap_or(by_times || change.written);
+            let counts = !new.is_directory() && (content || rules.attributes && !old.same_attributes(&new));
+            counts.then(|| event(EventKind::Modified, Some(Meta { doubtful: true, ..old }), Some(new)))
+        };
+        if let (Some(&from), Some(new)) = (origins.get(&index), change.after)
+            && let (old_path, Change { before: Some(old), written, .. }) = &changes[from]
+        {
+            let ((old_parent, old_name), (parent, name)) = (path::split(old_path), path::split(full));
+            // A file that only went along with its directory keeps its ctime.
+            let carried = old_name == name && moves.get(old_parent) == Some(&parent);
+            let by_times = *written || if carried { old.was_modified(&new) } else { old.was_written(&new) };
+            let modified = modification(old_path, *old, new, by_times);
+            let before = Some(Meta { doubtful: modified.is_some(), ..*old });
+            middle.push(Event { old_path: old_path.clone(), ..event(EventKind::Moved, before, Some(new)) });
+            middle.extend(modified);
+            continue;
+        }
+        match (change.before, change.after) {
+            (Some(old), Some(new)) if old.is_directory() == new.is_directory() => {
+                middle.extend(modification(full, old, new, old.was_modified(&new)));
+            }
+            _ if moves.contains_key(&**full) => {}
+            (before, after) => {
+                let waits = before.is_some() && left_late.contains(&**full);
+                let (deletions, creations) = if waits { (&mut late, &mut last) } else { (&mut early, &mut middle) };
+                let before = before.map(|old| Meta { doubtful: old.doubtful || change.written, ..old });
+                deletions.extend(before.map(|_| event(EventKind::Deleted, before, None)));
+                creations.extend(after.map(|_| event(EventKind::Created, None, after)));
+            }
+        }
+    }
+    early.into_iter().rev().chain(middle).chain(late.into_iter().rev()).chain(last).collect()
+}

@@ -1,0 +1,206 @@
+//! The snapshot file, as docs/snapshots.md lays it out. Users keep these: version 1 must always open.
+
+use std::sync::Arc;
+
+use super::meta::Meta;
+use super::snapshot::{Entry, Snapshot};
+use crate::stat::Kind;
+
+const MAGIC: &[u8; 8] = b"WPSNAP\r\n";
+const VERSION: u32 = 1;
+/// Magic, version and the file's length.
+pub const HEADER: usize = 20;
+const CHECKSUM: usize = 32;
+/// How much of the path before it an entry may reuse. It bounds what a small file can make the reader allocate.
+const MOST_SHARED: usize = 1024;
+
+const DOUBTFUL: u8 = 1;
+const UNLINKED: u8 = 2;
+const RACY: u8 = 4;
+const HASHED: u8 = 8;
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Fault {
+    #[error("it is not a watchpoint snapshot")]
+    Foreign,
+    #[error("it has format version {0}, newer than this release reads ({VERSION}); upgrade watchpoint")]
+    Newer(u32),
+    #[error("it is cut short (truncated); take a new one")]
+    Truncated,
+    #[error("it was altered or damaged: {0}; take a new one")]
+    Damaged(&'static str),
+}
+
+impl Fault {
+    pub fn code(&self) -> &'static str {
+        match self {
+            Self::Foreign => "ERR_SNAPSHOT_FORMAT",
+            Self::Newer(_) => "ERR_SNAPSHOT_VERSION",
+            Self::Truncated => "ERR_SNAPSHOT_TRUNCATED",
+            Self::Damaged(_) => "ERR_SNAPSHOT_DAMAGED",
+        }
+    }
+}
+
+const MALFORMED: Fault = Fault::Damaged("its records are malformed");
+
+pub fn encode(snapshot: &Snapshot) -> Vec<u8> {
+    fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
+        out.extend((bytes.len() as u32).to_le_bytes());
+        out.extend_from_slice(bytes);
+    }
+    let mut out = [&MAGIC[..], &VERSION.to_le_bytes(), &[0; 8]].concat();
+    out.extend((snapshot.roots.len() as u32).to_le_bytes());
+    snapshot.roots.iter().for_each(|root| put_bytes(&mut out, root));
+    out.extend((snapshot.entries.len() as u64).to_le_bytes());
+    let mut previous: &[u8] = &[];
+    for Entry { path, meta, hash } in &snapshot.entries {
+        let shared = path.iter().zip(previous).take(MOST_SHARED).take_while(|(a, b)| a == b).count();
+        out.extend((shared as u16).to_le_bytes());
+        put_bytes(&mut out, &path[shared..]);
+        let flags = [(meta.doubtful, DOUBTFUL), (meta.unlinked, UNLINKED), (meta.racy, RACY), (hash.is_some(), HASHED)];
+        out.extend([meta.kind as u8, flags.iter().filter(|(set, _)| *set).map(|(_, bit)| bit).sum()]);
+        out.extend([meta.inode, meta.size].map(u64::to_le_bytes).as_flattened());
+        out.extend([meta.mtime, meta.ctime].map(i64::to_le_bytes).as_flattened());
+        out.extend([meta.birth, meta.owner].map(u32::to_le_bytes).as_flattened());
+        out.extend([meta.mode, meta.links].map(u16::to_le_bytes).as_flattened());
+        out.extend(hash.iter().flat_map(|hash| hash.iter()));
+        previous = path;
+    }
+    seal(out)
+}
+
+/// Fills in the length and appends the checksum.
+fn seal(mut out: Vec<u8>) -> Vec<u8> {
+    let length = (out.len() + CHECKSUM) as u64;
+    out[HEADER - 8..HEADER].copy_from_slice(&length.to_le_bytes());
+    let checksum = blake3::hash(&out);
+    out.extend(checksum.as_bytes());
+    out
+}
+
+struct Cursor<'a>(&'a [u8]);
+
+impl<'a> Cursor<'a> {
+    fn array<const N: usize>(&mut self) -> Result<[u8; N], Fault> {
+        let (head, rest) = self.0.split_first_chunk().ok_or(MALFORMED)?;
+        self.0 = rest;
+        Ok(*head)
+    }
+
+    fn bytes(&mut self) -> Result<&'a [u8], Fault> {
+        let length = u32::from_le_bytes(self.array()?) as usize;
+        self.0.split_off(..length).filter(|bytes| !bytes.contains(&0)).ok_or(MALFORMED)
+    }
+
+    fn entry(&mut self, previous: &[u8]) -> Result<Entry, Fault> {
+        let shared = usize::from(u16::from_le_bytes(self.array()?));
+        let path = [previous.get(..shared).filter(|_| shared <= MOST_SHARED).ok_or(MALFORMED)?, self.bytes()?].concat();
+        let [kind, flags] = self.array()?;
+        let meta = Meta {
+            inode: u64::from_le_bytes(self.array()?),
+            size: u64::from_le_bytes(self.array()?),
+            mtime: i64::from_le_bytes(self.array()?),
+            ctime: i64::from_le_bytes(self.array()?),
+            birth: u32::from_le_bytes(self.array()?),
+            owner: u32::from_le_bytes(self.array()?),
+            mode: u16::from_le_bytes(self.array()?),
+            links: u16::from_le_bytes(self.array()?),
+            kind: *Kind::ALL.get(usize::from(kind)).ok_or(MALFORMED)?,
+            doubtful: flags & DOUBTFUL != 0,
+            unlinked: flags & UNLINKED != 0,
+            racy: flags & RACY != 0,
+        };
+        let hash = if flags & HASHED == 0 { None } else { Some(Box::new(self.array()?)) };
+        if *path <= *previous { Err(MALFORMED) } else { Ok(Entry { path, meta, hash }) }
+    }
+}
+
+/// Checks the start of a file of `size` bytes.
+pub fn check_header(start: &[u8], size: u64) -> Result<(), Fault> {
+    if !start.iter().zip(MAGIC).all(|(a, b)| a == b) {
+        return Err(Fault::Foreign);
+    }
+    let mut cursor = Cursor(start.get(MAGIC.len()..HEADER).ok_or(Fault::Truncated)?);
+    match (u32::from_le_bytes(cursor.array()?), u64::from_le_bytes(cursor.array()?)) {
+        (0, _) => Err(Fault::Damaged("its version is 0")),
+        (version, _) if version > VERSION => Err(Fault::Newer(version)),
+        (_, length) if length > size => Err(Fault::Truncated),
+        (_, length) if length < size => Err(Fault::Damaged("it is longer than its header says")),
+        _ => Ok(()),
+    }
+}
+
+pub fn decode(file: &[u8]) -> Result<Snapshot, Fault> {
+    check_header(file, file.len() as u64)?;
+    let (covered, checksum) = file.split_last_chunk::<CHECKSUM>().ok_or(MALFORMED)?;
+    if blake3::hash(covered) != *checksum {
+        return Err(Fault::Damaged("its checksum does not match"));
+    }
+    // Counts are never used to reserve memory: a false one runs out of bytes first.
+    let mut cursor = Cursor(covered.get(HEADER..).ok_or(MALFORMED)?);
+    let mut roots: Vec<Arc<[u8]>> = Vec::new();
+    for _ in 0..u32::from_le_bytes(cursor.array()?) {
+        roots.push(cursor.bytes()?.into());
+    }
+    let mut entries: Vec<Entry> = Vec::new();
+    for _ in 0..u64::from_le_bytes(cursor.array()?) {
+        entries.push(cursor.entry(entries.last().map_or(&[], |entry| &entry.path))?);
+    }
+    if cursor.0.is_empty() { Ok(Snapshot { roots, entries, by_inode: Default::default() }) } else { Err(MALFORMED) }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::sample::Index;
+
+    use super::*;
+
+    fn snapshots() -> impl Strategy<Value = Snapshot> {
+        let entry = (prop::collection::vec(1u8.., 1..12), any::<(u64, i64, u32, u16, [bool; 3], Option<[u8; 32]>)>());
+        prop::collection::vec(entry, 0..12).prop_map(|entries| {
+            let entries = entries.into_iter().map(|(name, (inode, mtime, birth, mode, flags, hash))| {
+                let ([doubtful, unlinked, racy], kind) = (flags, Kind::ALL[usize::from(mode % 4)]);
+                let (size, ctime, owner, links) = (!inode, !mtime, !birth, !mode);
+                let meta = Meta { inode, size, mtime, ctime, birth, owner, mode, links, kind, doubtful, unlinked, racy };
+                Entry { path: crate::path::join(b"root", &name), meta, hash: hash.map(Box::new) }
+            });
+            Snapshot::new(vec![b"root"[..].into()], entries.collect())
+        })
+    }
+
+    proptest! {
+        #[test]
+        fn what_is_saved_loads_the_same(snapshot in snapshots()) {
+            prop_assert_eq!(decode(&encode(&snapshot)), Ok(snapshot));
+        }
+
+        #[test]
+        fn a_cut_is_called_a_cut(snapshot in snapshots(), at: Index) {
+            let file = encode(&snapshot);
+            prop_assert_eq!(decode(&file[..at.index(file.len())]), Err(Fault::Truncated));
+        }
+
+        #[test]
+        fn no_changed_byte_goes_unnoticed(snapshot in snapshots(), at: Index, flip in 1u8..) {
+            let mut file = encode(&snapshot);
+            *at.get_mut(&mut file) ^= flip;
+            prop_assert!(decode(&file).is_err());
+        }
+
+        #[test]
+        fn damage_under_a_good_checksum_is_refused_or_harmless(snapshot in snapshots(), edits: Vec<(Index, u8)>) {
+            let mut file = encode(&snapshot);
+            file.truncate(file.len() - CHECKSUM);
+            for (at, byte) in edits.iter().take(3) {
+                *at.get_mut(&mut file[HEADER..]) = *byte;
+            }
+            if let Ok(loaded) = decode(&seal(file)) {
+                prop_assert!(loaded.entries.is_sorted_by(|a, b| a.path < b.path));
+                prop_assert!(loaded.entries.len() <= snapshot.entries.len() * 2);
+                drop(loaded.diff(&snapshot));
+            }
+        }
+    }
+}

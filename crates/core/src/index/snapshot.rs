@@ -1,0 +1,184 @@
+//! A tree at one moment, as a sorted list of paths.
+//!
+//! It is a list and not a tree because a checkpoint can fall between the events for a directory and its contents.
+
+use std::io::Write;
+use std::sync::{Arc, OnceLock};
+
+use super::diff::{self, Change, Event};
+use super::format;
+use super::meta::Meta;
+use crate::error::{Context, Error, Result};
+use crate::filter::Filter;
+use crate::hash::{self, Digest};
+use crate::job::Job;
+use crate::scan::{Scanner, Work};
+use crate::stat::{self, Kind};
+use crate::sys::{self, Links};
+use crate::{path, pool};
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Entry {
+    pub path: Vec<u8>,
+    pub meta: Meta,
+    /// BLAKE3 of a file's content.
+    pub hash: Option<Box<Digest>>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Snapshot {
+    pub(super) roots: Vec<Arc<[u8]>>,
+    /// Sorted by path, each path once, each at or below a root.
+    pub(super) entries: Vec<Entry>,
+    /// Places in `entries`, sorted by inode, made on first use.
+    pub(super) by_inode: OnceLock<Vec<usize>>,
+}
+
+/// The innermost of `roots` that `full` lies in. A root that is a directory does not lie in itself.
+fn root_for<'a>(roots: &'a [Arc<[u8]>], entry: &Entry) -> Option<&'a Arc<[u8]>> {
+    let holds = |root| path::below(root, &entry.path).is_some_and(|rest| !rest.is_empty() || !entry.meta.is_directory());
+    roots.iter().filter(|root| holds(root)).max_by_key(|root| root.len())
+}
+
+impl Snapshot {
+    /// Of entries with one path the first is kept, and none that lies outside the roots.
+    pub fn new(roots: Vec<Arc<[u8]>>, mut entries: Vec<Entry>) -> Self {
+        entries.retain(|entry| root_for(&roots, entry).is_some());
+        entries.sort_by(|a, b| a.path.cmp(&b.path));
+        entries.dedup_by(|a, b| a.path == b.path);
+        Self { roots, entries, by_inode: OnceLock::new() }
+    }
+
+    /// Reads the trees at `roots`, which may be files. A file that can't be hashed is reported, and has no hash.
+    pub fn take(job: &Job, roots: &[Vec<u8>], filter: Arc<Filter>, with_hashes: bool, threads: usize) -> Result<Self> {
+        let scanner = Scanner { filter, stat: true };
+        let work = Work { job, threads, problem: &|error| job.problem(error) };
+        let entry = |full: &[u8], stat| Entry { path: full.to_vec(), meta: Meta::from(&stat), hash: None };
+        let mut entries = Vec::new();
+        for root in roots {
+            let stat = sys::stat(root, Links::Follow).at("take a snapshot of", root)?;
+            if !stat.is_directory() {
+                entries.push(entry(root, stat));
+                continue;
+            }
+            let parts = scanner.scan(
+                root,
+                work,
+                |part: &mut Vec<Entry>, _, full, found| {
+                    part.extend(found.stat.map(|stat| entry(full, stat)));
+                    Ok(())
+                },
+                |_| Ok(()),
+            )?;
+            entries.extend(parts.into_iter().flatten());
+        }
+        stat::settle(entries.iter().map(|entry| entry.meta.ctime).max().unwrap_or(0));
+        if with_hashes {
+            let files = entries.iter_mut().filter(|entry| entry.meta.kind == Kind::File).collect();
+            let meter = crate::progress::Meter::new(job, false);
+            pool::run(threads, files, |reader: &mut hash::Reader, entry: &mut Entry, _| {
+                match reader.hash(&entry.path, hash::Algorithm::Blake3, 1, &meter) {
+                    Ok(hashed) => entry.hash = Some(Box::new(hashed.digest)),
+                    Err(error) => job.check().map(|()| job.problem(error))?,
+                }
+                Ok(())
+            })?;
+        }
+        Ok(Self::new(roots.iter().map(|root| root.as_slice().into()).collect(), entries))
+    }
+
+    pub fn roots(&self) -> &[Arc<[u8]>] {
+        &self.roots
+    }
+
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    pub fn get(&self, full: &[u8]) -> Option<&Entry> {
+        self.entries.binary_search_by(|entry| entry.path.as_slice().cmp(full)).ok().map(|index| &self.entries[index])
+    }
+
+    /// Of several names, the first in path order.
+    pub fn with_inode(&self, inode: u64) -> Option<&Entry> {
+        let inode_at = |index: &usize| self.entries[*index].meta.inode;
+        let order = self.by_inode.get_or_init(|| {
+            let mut order: Vec<usize> = (0..self.entries.len()).collect();
+            order.sort_by_key(inode_at);
+            order
+        });
+        let index = order.get(order.partition_point(|index| inode_at(index) < inode))?;
+        (inode_at(index) == inode).then(|| &self.entries[*index])
+    }
+
+    /// Fails unless one of `roots` is one of this snapshot's.
+    pub fn check_roots<'a>(&self, roots: impl Iterator<Item = &'a [u8]> + Clone) -> Result<()> {
+        let Some(first) = roots.clone().next() else { return Ok(()) };
+        if roots.clone().any(|root| self.roots.iter().any(|own| **own == *root)) {
+            return Ok(());
+        }
+        let own: Vec<String> = self.roots.iter().map(|root| format!("'{}'", path::display(root))).collect();
+        let cause = format!("the snapshot is of another root: {}", own.join(", "));
+        Err(Error::new("ERR_SNAPSHOT_ROOT", "compare a snapshot with", first, &cause))
+    }
+
+    /// Each path that differs between the two.
+    pub fn changes(&self, after: &Self) -> Vec<(Vec<u8>, Change)> {
+        let (mut old, mut new) = (self.entries.iter().peekable(), after.entries.iter().peekable());
+        let mut changes = Vec::new();
+        loop {
+            let before = old.next_if(|old| new.peek().is_none_or(|new| old.path <= new.path));
+            let now = new.next_if(|new| before.is_none_or(|old| old.path == new.path));
+            let Some((entry, roots)) = now.zip(Some(&after.roots)).or(before.zip(Some(&self.roots))) else { break };
+            if (before != now || entry.meta.doubtful)
+                && let Some(root) = root_for(roots, entry).cloned()
+            {
+                let (before, after) = (before.map(|entry| entry.meta), now.map(|entry| entry.meta));
+                changes.push((entry.path.clone(), Change { root, before, after, written: false }));
+            }
+        }
+        changes
+    }
+
+    /// The events that lead from this snapshot to `after`. With hashes on both sides, content decides.
+    pub fn diff(&self, after: &Self) -> Result<Vec<Event>> {
+        if std::ptr::eq(self, after) {
+            return Ok(Vec::new());
+        }
+        self.check_roots(after.roots.iter().map(|root| &**root))?;
+        let content_differs = |old: &[u8], new: &[u8]| Some(self.get(old)?.hash.as_ref()? != after.get(new)?.hash.as_ref()?);
+        Ok(diff::events(self.changes(after), &diff::Rules { pair_moves: true, attributes: false, content_differs: &content_differs }))
+    }
+
+    /// Replaces `file` in one step: a crash leaves the old snapshot or the new one.
+    pub fn save(&self, job: &Job, file: &[u8]) -> Result<()> {
+        let (action, temporary) = ("save a snapshot as", sys::temporary_beside(file));
+        let write = || {
+            let mut output = std::fs::File::create_new(path::os(&temporary))?;
+            if let Ok(replaced) = path::os(file).metadata() {
+                output.set_permissions(replaced.permissions())?;
+            }
+            output.write_all(&format::encode(self))?;
+            output.sync_all()
+        };
+        let saved = write()
+            .at(action, file)
+            .and_then(|()| job.check())
+            .and_then(|()| std::fs::rename(path::os(&temporary), path::os(file)).at(action, file));
+        if saved.is_err() {
+            let _ = std::fs::remove_file(path::os(&temporary));
+        }
+        saved.and_then(|()| sys::flush_directory(path::split(file).0).at(action, file))
+    }
+
+    pub fn load(file: &[u8]) -> Result<Self> {
+        let action = "load the snapshot";
+        let fail = |fault: format::Fault| Error::new(fault.code(), action, file, &fault.to_string());
+        // The header comes first, so that some other huge file is never read into memory.
+        let (opened, stat) = sys::open_regular(action, file)?;
+        let mut bytes = vec![0; format::HEADER];
+        let length = sys::fill_at(&opened, &mut bytes, 0).at(action, file)?;
+        format::check_header(&bytes[..length], stat.size).map_err(fail)?;
+        format::decode(&sys::read_regular(action, file)?).map_err(fail)
+    }
+}

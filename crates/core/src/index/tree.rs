@@ -1,0 +1,240 @@
+//! The live index: a forest of entries that hold names, not paths.
+
+use std::hash::BuildHasher;
+
+use hashbrown::{DefaultHashBuilder, HashTable};
+
+use super::meta::Meta;
+use crate::path;
+
+pub type NodeId = u32;
+const NONE: NodeId = NodeId::MAX;
+
+/// Most names fit in the room that a pointer to them would take.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub enum Name {
+    Short(u8, [u8; 22]),
+    Long(Box<[u8]>),
+}
+
+impl From<&[u8]> for Name {
+    fn from(name: &[u8]) -> Self {
+        let mut short = [0; 22];
+        match short.get_mut(..name.len()) {
+            Some(room) => room.copy_from_slice(name),
+            None => return Self::Long(name.into()),
+        }
+        Self::Short(name.len() as u8, short)
+    }
+}
+
+impl std::ops::Deref for Name {
+    type Target = [u8];
+    fn deref(&self) -> &[u8] {
+        match self {
+            Self::Short(length, bytes) => &bytes[..usize::from(*length)],
+            Self::Long(bytes) => bytes,
+        }
+    }
+}
+
+/// `D` is what the owner keeps for each directory that it reads.
+pub struct Node<D> {
+    /// For a root, its whole path.
+    pub name: Name,
+    meta: Meta,
+    parent: NodeId,
+    /// The entry is reported.
+    pub shown: bool,
+    /// The entry is a link that is followed.
+    pub followed: bool,
+    /// The last listing of its directory had it.
+    pub seen: bool,
+    pub alive: bool,
+    directory: Option<Box<(HashTable<NodeId>, D)>>,
+}
+
+impl<D> Node<D> {
+    pub fn meta(&self) -> &Meta {
+        &self.meta
+    }
+
+    pub fn doubt(&mut self) {
+        self.meta.doubtful = true;
+    }
+
+    pub fn mark_unlinked(&mut self) {
+        self.meta.unlinked = true;
+    }
+
+    pub fn parent(&self) -> Option<NodeId> {
+        (self.parent != NONE).then_some(self.parent)
+    }
+
+    pub fn directory(&self) -> Option<&D> {
+        self.directory.as_deref().map(|(_, data)| data)
+    }
+
+    pub fn directory_mut(&mut self) -> Option<&mut D> {
+        self.directory.as_deref_mut().map(|(_, data)| data)
+    }
+
+    pub fn children(&self) -> impl Iterator<Item = NodeId> {
+        self.directory.iter().flat_map(|directory| directory.0.iter().copied())
+    }
+}
+
+/// A removed node keeps its id, with `alive` false, until [`Self::recycle`].
+pub struct Tree<D> {
+    nodes: Vec<Node<D>>,
+    /// Every node by its inode, to find the other names of a file.
+    by_inode: HashTable<NodeId>,
+    removed: Vec<NodeId>,
+    free: Vec<NodeId>,
+    hasher: DefaultHashBuilder,
+}
+
+impl<D> Default for Tree<D> {
+    fn default() -> Self {
+        let hasher = DefaultHashBuilder::default();
+        Self { nodes: Vec::new(), by_inode: HashTable::new(), removed: Vec::new(), free: Vec::new(), hasher }
+    }
+}
+
+impl<D> std::ops::Index<NodeId> for Tree<D> {
+    type Output = Node<D>;
+    fn index(&self, id: NodeId) -> &Node<D> {
+        &self.nodes[id as usize]
+    }
+}
+
+impl<D> std::ops::IndexMut<NodeId> for Tree<D> {
+    fn index_mut(&mut self, id: NodeId) -> &mut Node<D> {
+        &mut self.nodes[id as usize]
+    }
+}
+
+impl<D> Tree<D> {
+    /// Adds a root, or a name that `parent` does not have yet.
+    pub fn insert(&mut self, parent: Option<NodeId>, name: Name, meta: Meta) -> NodeId {
+        let hash = self.hasher.hash_one(&*name);
+        let (shown, followed, seen, alive) = (false, false, false, true);
+        let node = Node { name, meta, parent: parent.unwrap_or(NONE), shown, followed, seen, alive, directory: None };
+        let id = self.free.pop().unwrap_or(self.nodes.len() as NodeId);
+        match self.nodes.get_mut(id as usize) {
+            Some(slot) => *slot = node,
+            None => self.nodes.push(node),
+        }
+        self.link_inode(id);
+        if let Some(parent) = parent {
+            self.edit_children(parent, |children, rehash| drop(children.insert_unique(hash, id, rehash)));
+        }
+        id
+    }
+
+    /// Removes a node that has no children.
+    pub fn remove(&mut self, id: NodeId) {
+        let hash = self.hasher.hash_one(&*self[id].name);
+        if let Some(parent) = self[id].parent() {
+            self.edit_children(parent, |children, _| drop(children.find_entry(hash, |&c| c == id).map(|e| e.remove())));
+        }
+        self.unlink_inode(id);
+        self[id].alive = false;
+        self.removed.push(id);
+    }
+
+    /// Lets the ids of removed nodes be used again. Nobody may hold one any more.
+    pub fn recycle(&mut self) {
+        self.free.append(&mut self.removed);
+    }
+
+    pub fn set_meta(&mut self, id: NodeId, meta: Meta) {
+        let same_inode = self[id].meta.inode == meta.inode;
+        if !same_inode {
+            self.unlink_inode(id);
+        }
+        self[id].meta = meta;
+        if !same_inode {
+            self.link_inode(id);
+        }
+    }
+
+    /// Lets a node have children.
+    pub fn open(&mut self, id: NodeId, data: D) {
+        self[id].directory = Some(Box::new((HashTable::new(), data)));
+    }
+
+    /// Undoes [`Self::open`] for a node that has no children.
+    pub fn close(&mut self, id: NodeId) -> Option<D> {
+        self[id].directory.take().map(|directory| directory.1)
+    }
+
+    /// Makes room for `total` children.
+    pub fn reserve(&mut self, id: NodeId, total: usize) {
+        self.edit_children(id, |children, rehash| children.reserve(total.saturating_sub(children.len()), rehash));
+    }
+
+    pub fn child(&self, parent: NodeId, name: &[u8]) -> Option<NodeId> {
+        let children = &self[parent].directory.as_ref()?.0;
+        children.find(self.hasher.hash_one(name), |&id| *self[id].name == *name).copied()
+    }
+
+    pub fn find(&self, root: NodeId, full: &[u8]) -> Option<NodeId> {
+        path::names(path::below(&self[root].name, full)?).try_fold(root, |parent, name| self.child(parent, name))
+    }
+
+    pub fn with_inode(&self, inode: u64) -> impl Iterator<Item = NodeId> {
+        self.by_inode.iter_hash(self.hasher.hash_one(inode)).copied().filter(move |&id| self[id].meta.inode == inode)
+    }
+
+    /// The node and those above it, ending with its root.
+    pub fn lineage(&self, id: NodeId) -> impl Iterator<Item = NodeId> {
+        std::iter::successors(Some(id), |&id| self[id].parent())
+    }
+
+    pub fn root_of(&self, id: NodeId) -> NodeId {
+        self.lineage(id).last().unwrap_or(id)
+    }
+
+    pub fn path(&self, id: NodeId) -> Vec<u8> {
+        let lineage: Vec<NodeId> = self.lineage(id).collect();
+        let mut full = Vec::with_capacity(lineage.iter().map(|&id| self[id].name.len() + 1).sum());
+        for &id in lineage.iter().rev() {
+            if full.is_empty() { full.extend_from_slice(&self[id].name) } else { path::push(&mut full, &self[id].name) }
+        }
+        full
+    }
+
+    /// The node and all below it, parents first.
+    pub fn subtree(&self, id: NodeId) -> Vec<NodeId> {
+        let (mut all, mut next) = (vec![id], 0);
+        while let Some(&id) = all.get(next) {
+            all.extend(self[id].children());
+            next += 1;
+        }
+        all
+    }
+
+    fn edit_children(&mut self, parent: NodeId, edit: impl FnOnce(&mut HashTable<NodeId>, &dyn Fn(&NodeId) -> u64)) {
+        if let Some(mut directory) = self[parent].directory.take() {
+            edit(&mut directory.0, &|&id| self.hasher.hash_one(&*self[id].name));
+            self[parent].directory = Some(directory);
+        }
+    }
+
+    /// Inode 0 means that the file system has no numbers.
+    fn link_inode(&mut self, id: NodeId) {
+        let Self { nodes, by_inode, hasher, .. } = self;
+        let hash = |&id: &NodeId| hasher.hash_one(nodes[id as usize].meta.inode);
+        if nodes[id as usize].meta.inode != 0 {
+            by_inode.insert_unique(hash(&id), id, hash);
+        }
+    }
+
+    fn unlink_inode(&mut self, id: NodeId) {
+        let hash = self.hasher.hash_one(self[id].meta.inode);
+        if let Ok(entry) = self.by_inode.find_entry(hash, |&other| other == id) {
+            entry.remove();
+        }
+    }
+}

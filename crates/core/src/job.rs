@@ -1,0 +1,280 @@
+//! How every operation runs: on its own threads, sending messages that the host pulls, until it ends or is cancelled.
+
+use std::any::Any;
+use std::collections::VecDeque;
+use std::marker::PhantomData;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Condvar, Mutex};
+use std::time::{Duration, Instant};
+
+use crate::error::{Context, Error, Result};
+use crate::progress::{self, Progress};
+use crate::sync::{lock, wait_until};
+
+/// How many messages may wait for the host before [`Sender::send`] blocks.
+const BACKLOG: usize = 16;
+
+pub enum Message<T> {
+    Item(T),
+    /// A path met on the way failed, and the work goes on.
+    Problem(Error),
+    Progress(Progress),
+    /// Always the last message.
+    End(Result<()>),
+}
+
+type Hook = Box<dyn FnOnce() + Send>;
+
+#[derive(Default)]
+struct State {
+    queue: VecDeque<Message<Box<dyn Any + Send>>>,
+    ended: bool,
+    waker: Option<Hook>,
+    on_cancel: Option<Hook>,
+    last_progress: Option<Instant>,
+}
+
+/// The part of a running job that does not depend on what it produces.
+#[derive(Default)]
+pub struct Job {
+    state: Mutex<State>,
+    changed: Condvar,
+    cancelled: AtomicBool,
+}
+
+impl Job {
+    pub fn is_cancelled(&self) -> bool {
+        self.cancelled.load(Ordering::Relaxed)
+    }
+
+    /// Fails once the job is cancelled. Work calls it between small steps.
+    pub fn check(&self) -> Result<()> {
+        if self.is_cancelled() { Err(Error::aborted()) } else { Ok(()) }
+    }
+
+    pub fn cancel(&self) {
+        self.cancelled.store(true, Ordering::Relaxed);
+        let hook = lock(&self.state).on_cancel.take();
+        self.changed.notify_all();
+        if let Some(hook) = hook {
+            hook();
+        }
+    }
+
+    /// For work that sleeps on something else: `hook` must wake it. It replaces an earlier hook.
+    pub fn on_cancel(&self, hook: impl FnOnce() + Send + 'static) {
+        lock(&self.state).on_cancel = Some(Box::new(hook));
+        if self.is_cancelled() {
+            self.cancel();
+        }
+    }
+
+    pub fn problem(&self, error: Error) {
+        self.push(Message::Problem(error));
+    }
+
+    pub(crate) fn progress(&self, progress: Progress) {
+        lock(&self.state).queue.retain(|message| !matches!(message, Message::Progress(_)));
+        self.push(Message::Progress(progress));
+    }
+
+    /// The host is behind, and [`Sender::send`] would block.
+    pub fn is_full(&self) -> bool {
+        lock(&self.state).queue.len() >= BACKLOG
+    }
+
+    /// Waits for the work to stop, and says whether it has.
+    pub fn wait_for_end(&self, deadline: Instant) -> bool {
+        wait_until(&self.changed, lock(&self.state), Some(deadline), |state| state.ended).ended
+    }
+
+    fn push(&self, message: Message<Box<dyn Any + Send>>) {
+        let mut state = lock(&self.state);
+        if state.ended {
+            return;
+        }
+        state.ended = matches!(message, Message::End(_));
+        state.queue.push_back(message);
+        let spent_hook = if state.ended { state.on_cancel.take() } else { None };
+        let waker = state.waker.take();
+        drop((state, spent_hook));
+        self.changed.notify_all();
+        if let Some(waker) = waker {
+            waker();
+        }
+    }
+}
+
+/// The working side of a job. Dropping it ends the job, so the host never waits for nothing.
+pub struct Sender<T>(Arc<Job>, PhantomData<fn(T)>);
+
+impl<T: Send + 'static> Sender<T> {
+    /// Blocks while the host is behind. The threads belong to this job alone, so nobody else waits for them.
+    pub fn send(&self, item: T) -> Result<()> {
+        drop(wait_until(&self.changed, lock(&self.state), None, |state| {
+            state.queue.len() < BACKLOG || self.is_cancelled()
+        }));
+        self.check()?;
+        self.send_now(item);
+        Ok(())
+    }
+
+    /// For a job that bounds its output itself.
+    pub fn send_now(&self, item: T) {
+        self.push(Message::Item(Box::new(item)));
+    }
+
+    /// Sends the only item and ends.
+    pub fn reply(self, result: Result<T>) {
+        self.run(|sender| result.map(|item| sender.send_now(item)));
+    }
+
+    /// Does the work on this thread and ends the job with its result. A panic becomes an error.
+    pub fn run(self, work: impl FnOnce(&Self) -> Result<()>) {
+        self.push(Message::End(guarded(|| work(&self))));
+    }
+
+    /// Like [`Self::run`], on a new thread.
+    pub fn spawn(self, work: impl FnOnce(&Self) -> Result<()> + Send + 'static) {
+        let job = Arc::clone(&self.0);
+        // Kept here too, so that a failure to start is reported before the drop reports an abort.
+        let slot = Arc::new(Mutex::new(Some(self)));
+        let theirs = Arc::clone(&slot);
+        let started = spawn_thread(move || {
+            let sender = lock(&theirs).take();
+            if let Some(sender) = sender {
+                sender.run(work);
+            }
+        });
+        if let Err(error) = started {
+            job.push(Message::End(Err(error)));
+        }
+    }
+}
+
+impl<T> std::ops::Deref for Sender<T> {
+    type Target = Arc<Job>;
+    fn deref(&self) -> &Arc<Job> {
+        &self.0
+    }
+}
+
+impl<T> Drop for Sender<T> {
+    fn drop(&mut self) {
+        self.push(Message::End(Err(Error::aborted())));
+    }
+}
+
+/// The host's side of a job. Dropping it cancels the job.
+pub struct Receiver<T>(Arc<Job>, PhantomData<fn() -> T>);
+
+impl<T: 'static> Receiver<T> {
+    pub fn job(&self) -> &Arc<Job> {
+        &self.0
+    }
+
+    /// The next message, or `None` once `deadline` has passed.
+    pub fn take(&self, deadline: Option<Instant>) -> Option<Message<T>> {
+        let mut state = lock(&self.0.state);
+        loop {
+            state = wait_until(&self.0.changed, state, deadline, |state| !state.queue.is_empty());
+            if state.queue.len() >= BACKLOG {
+                self.0.changed.notify_all();
+            }
+            return Some(match state.queue.pop_front()? {
+                Message::Item(item) => Message::Item(*item.downcast().ok()?),
+                Message::Problem(error) => Message::Problem(error),
+                Message::End(result) => Message::End(result),
+                Message::Progress(progress) => {
+                    // Spaced here and not where it is sent, so that a busy host never gets two in a row.
+                    if !progress.is_last && state.last_progress.is_some_and(|at| at.elapsed() < progress::SPACING) {
+                        continue;
+                    }
+                    state.last_progress = Some(Instant::now());
+                    Message::Progress(progress)
+                }
+            });
+        }
+    }
+
+    /// Calls `waker` once, on any thread, as soon as there is a message or the job has ended.
+    pub fn wake_with(&self, waker: impl FnOnce() + Send + 'static) {
+        let mut state = lock(&self.0.state);
+        if state.queue.is_empty() && !state.ended {
+            state.waker = Some(Box::new(waker));
+        } else {
+            drop(state);
+            waker();
+        }
+    }
+
+    /// Blocks until the end. The first problem counts as a failure.
+    pub fn collect(self) -> Result<Vec<T>> {
+        let mut items = Vec::new();
+        loop {
+            match self.take(None) {
+                Some(Message::Item(item)) => items.push(item),
+                Some(Message::Problem(error)) => return Err(error),
+                Some(Message::End(result)) => return result.map(|()| items),
+                Some(Message::Progress(_)) | None => {}
+            }
+        }
+    }
+}
+
+impl<T> Drop for Receiver<T> {
+    fn drop(&mut self) {
+        self.0.cancel();
+    }
+}
+
+pub fn channel<T>() -> (Sender<T>, Receiver<T>) {
+    let job = Arc::<Job>::default();
+    (Sender(Arc::clone(&job), PhantomData), Receiver(job, PhantomData))
+}
+
+/// Starts a job that streams items or may wait for long, on a thread of its own.
+pub fn stream<T: Send + 'static>(work: impl FnOnce(&Sender<T>) -> Result<()> + Send + 'static) -> Receiver<T> {
+    let (sender, receiver) = channel();
+    sender.spawn(work);
+    receiver
+}
+
+pub(crate) fn spawn_thread(work: impl FnOnce() + Send + 'static) -> Result<std::thread::JoinHandle<()>> {
+    std::thread::Builder::new().name("watchpoint".into()).spawn(work).at("start a thread for", b"watchpoint")
+}
+
+/// Turns a panic into an error.
+pub(crate) fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        Err(Error::internal(text.unwrap_or("a panic")))
+    })
+}
+
+/// A moment `timeout` from now; none if there is no time-out or it is beyond the clock.
+pub fn deadline(timeout: Option<Duration>) -> Option<Instant> {
+    Instant::now().checked_add(timeout?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_panic_ends_the_job_with_an_error() {
+        let error = stream::<()>(|_| panic!("boom")).collect().unwrap_err();
+        assert_eq!(error.code, crate::error::INTERNAL);
+        assert!(error.message.contains("boom"));
+    }
+
+    #[test]
+    fn dropping_the_receiver_frees_a_blocked_sender() {
+        let receiver = stream(|sender| (0..).try_for_each(|number: u64| sender.send(number)));
+        let job = Arc::clone(receiver.job());
+        assert!(matches!(receiver.take(None), Some(Message::Item(0))));
+        drop(receiver);
+        assert!(job.wait_for_end(Instant::now() + Duration::from_secs(30)));
+    }
+}

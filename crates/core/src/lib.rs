@@ -1,0 +1,19 @@
+//! All of watchpoint's behaviour. Each group of modules uses only those before it.
+
+pub mod error;
+pub mod job;
+pub mod path;
+pub mod pool;
+pub mod progress;
+pub mod stat;
+pub mod sync;
+mod sys;
+pub mod text;
+
+pub mod filter;
+pub mod hash;
+mod scan;
+
+pub mod index;
+
+pub mod watch;

@@ -1,0 +1,142 @@
+//! Threads. Each call has its own, started only when there is work for them and gone when it returns.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Condvar, LazyLock, Mutex};
+use std::thread::Scope;
+
+use crate::error::{Error, Result};
+use crate::job::{self, Job, Receiver};
+use crate::sync::{into_inner, lock, wait_until};
+
+/// The threads for a call: what was asked for, or one a core.
+pub fn threads(concurrency: Option<usize>) -> usize {
+    static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+    concurrency.unwrap_or(*CORES).clamp(1, 256)
+}
+
+struct Queue<T, S> {
+    tasks: Vec<T>,
+    started: usize,
+    busy: usize,
+    failure: Option<Error>,
+    finished: Vec<S>,
+}
+
+struct Pool<T, S, F> {
+    queue: Mutex<Queue<T, S>>,
+    changed: Condvar,
+    threads: usize,
+    work: F,
+}
+
+/// Runs `work` on each task, and on each task that it adds to its last argument, newest first.
+///
+/// The calling thread takes part. Each thread has a state `S`, and all of them are returned. The first error stops
+/// the rest.
+pub fn run<T: Send, S: Default + Send>(
+    threads: usize,
+    mut tasks: Vec<T>,
+    work: impl Fn(&mut S, T, &mut Vec<T>) -> Result<()> + Sync,
+) -> Result<Vec<S>> {
+    tasks.reverse();
+    let queue = Mutex::new(Queue { tasks, started: 1, busy: 0, failure: None, finished: Vec::new() });
+    let pool = Pool { queue, changed: Condvar::new(), threads, work };
+    std::thread::scope(|scope| pool.serve(scope));
+    let queue = into_inner(pool.queue);
+    queue.failure.map_or(Ok(queue.finished), Err)
+}
+
+impl<T: Send, S: Default + Send, F: Fn(&mut S, T, &mut Vec<T>) -> Result<()> + Sync> Pool<T, S, F> {
+    fn serve<'scope>(&'scope self, scope: &'scope Scope<'scope, '_>) {
+        let (mut state, mut added) = (S::default(), Vec::new());
+        let mut queue = lock(&self.queue);
+        loop {
+            queue = wait_until(&self.changed, queue, None, |queue| {
+                !queue.tasks.is_empty() || queue.busy == 0 || queue.failure.is_some()
+            });
+            let task = if queue.failure.is_none() { queue.tasks.pop() } else { None };
+            let Some(task) = task else { break };
+            queue.busy += 1;
+            let (backlog, idle) = (!queue.tasks.is_empty(), queue.started > queue.busy);
+            let hire = backlog && !idle && queue.started < self.threads;
+            queue.started += usize::from(hire);
+            drop(queue);
+            if hire {
+                // Without the thread the work only takes longer.
+                let _ = std::thread::Builder::new().spawn_scoped(scope, || self.serve(scope));
+            } else if backlog && idle {
+                self.changed.notify_one();
+            }
+            let result = job::guarded(|| (self.work)(&mut state, task, &mut added));
+            queue = lock(&self.queue);
+            queue.busy -= 1;
+            queue.tasks.append(&mut added);
+            if let Err(error) = result {
+                queue.failure.get_or_insert(error);
+            }
+        }
+        queue.finished.push(state);
+        self.changed.notify_all();
+    }
+}
+
+/// How many one-result jobs run at once. It bounds threads and open files under a `Promise.all` of thousands.
+const MOST_CALLS: usize = 64;
+
+type Call = Box<dyn FnOnce() + Send>;
+static CALLS: Mutex<(VecDeque<Call>, usize)> = Mutex::new((VecDeque::new(), 0));
+
+/// Starts a job with one result that waits for nothing but the disk.
+pub fn call<T: Send + 'static>(work: impl FnOnce(&Job) -> Result<T> + Send + 'static) -> Receiver<T> {
+    let (sender, receiver) = job::channel();
+    let waiting = Arc::new(Mutex::new(Some(sender)));
+    let (cancelled, unstarted) = (Arc::clone(&waiting), Arc::clone(&waiting));
+    receiver.job().on_cancel(move || drop(lock(&cancelled).take()));
+
+    let mut calls = lock(&CALLS);
+    calls.0.push_back(Box::new(move || {
+        let sender = lock(&waiting).take();
+        if let Some(sender) = sender {
+            sender.run(|sender| work(sender).map(|item| sender.send_now(item)));
+        }
+    }));
+    if calls.1 < MOST_CALLS {
+        match job::spawn_thread(serve_calls) {
+            Ok(_) => calls.1 += 1,
+            Err(error) if calls.1 == 0 => lock(&unstarted).take().into_iter().for_each(|s| s.reply(Err(error.clone()))),
+            Err(_) => {}
+        }
+    }
+    receiver
+}
+
+fn serve_calls() {
+    let mut calls = lock(&CALLS);
+    while let Some(call) = calls.0.pop_front() {
+        drop(calls);
+        call();
+        calls = lock(&CALLS);
+    }
+    calls.1 -= 1;
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_added_task_runs_once() {
+        let counts = run(4, vec![12u32], |count: &mut u32, depth, more| {
+            *count += 1;
+            more.extend(depth.checked_sub(1).into_iter().flat_map(|next| [next, next]));
+            Ok(())
+        });
+        assert_eq!(counts.unwrap().iter().sum::<u32>(), (1 << 13) - 1);
+    }
+
+    #[test]
+    fn a_panic_on_any_thread_is_an_error() {
+        let result = run(4, (0..100).collect(), |(), task: u32, _| if task == 50 { panic!("boom") } else { Ok(()) });
+        assert!(result.unwrap_err().message.contains("boom"));
+    }
+}

@@ -1,0 +1,98 @@
+//! What the OS says of a file, and how far its timestamps can be trusted.
+
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+pub const SECOND: i64 = 1_000_000_000;
+/// File times come from a clock that moves in steps of up to this many nanoseconds. Two writes within one step may
+/// leave the same times.
+pub const TICK: i64 = if cfg!(target_os = "linux") { 11_000_000 } else { 17_000_000 };
+
+/// The numbers are stored in snapshots and sent to JavaScript.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default)]
+#[repr(u8)]
+pub enum Kind {
+    #[default]
+    File = 0,
+    Directory = 1,
+    Symlink = 2,
+    Other = 3,
+}
+
+impl Kind {
+    pub const ALL: [Self; 4] = [Self::File, Self::Directory, Self::Symlink, Self::Other];
+}
+
+impl From<std::fs::FileType> for Kind {
+    fn from(kind: std::fs::FileType) -> Self {
+        match () {
+            () if kind.is_symlink() => Self::Symlink,
+            () if kind.is_dir() => Self::Directory,
+            () if kind.is_file() => Self::File,
+            () => Self::Other,
+        }
+    }
+}
+
+/// Device and inode.
+pub type FileId = (u64, u64);
+
+/// Times are nanoseconds since 1970.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Stat {
+    pub kind: Kind,
+    pub device: u64,
+    pub inode: u64,
+    pub size: u64,
+    /// It takes less room on disk than its size, so it may have holes.
+    pub sparse: bool,
+    pub links: u64,
+    pub mode: u32,
+    pub uid: u32,
+    pub gid: u32,
+    pub atime: i64,
+    pub mtime: i64,
+    pub ctime: i64,
+    /// Zero where the file system keeps none.
+    pub birth: i64,
+}
+
+impl Stat {
+    pub fn id(&self) -> FileId {
+        (self.device, self.inode)
+    }
+
+    pub fn is_directory(&self) -> bool {
+        self.kind == Kind::Directory
+    }
+
+    /// The same file, with no sign of a write.
+    pub fn same_content(&self, other: &Self) -> bool {
+        self.id() == other.id() && self.size == other.size && self.mtime == other.mtime
+    }
+}
+
+pub fn nanoseconds(seconds: i64, fraction: i64) -> i64 {
+    seconds.saturating_mul(SECOND).saturating_add(fraction)
+}
+
+/// As Node computes `mtimeMs`, to the last bit.
+pub fn milliseconds(time: i64) -> f64 {
+    time.div_euclid(SECOND) as f64 * 1e3 + time.rem_euclid(SECOND) as f64 / 1e6
+}
+
+pub fn from_system_time(time: SystemTime) -> i64 {
+    let clamp = |span: Duration| i64::try_from(span.as_nanos()).unwrap_or(i64::MAX);
+    time.duration_since(UNIX_EPOCH).map_or_else(|before| -clamp(before.duration()), clamp)
+}
+
+pub fn now() -> i64 {
+    from_system_time(SystemTime::now())
+}
+
+/// Waits out the clock step in which `ctime` lies, so that any later write leaves a different one.
+pub fn settle(ctime: i64) {
+    let left = ctime.saturating_add(TICK).saturating_sub(now()).min(TICK);
+    if left > 0 {
+        std::thread::sleep(Duration::from_nanos(left.unsigned_abs()));
+    }
+}

@@ -1,0 +1,29 @@
+//! Directory listing through the standard library, for systems other than Linux.
+
+use std::io;
+
+use super::Links;
+use crate::path;
+use crate::stat::{Kind, Stat};
+
+/// Calls `visit` with each name, its kind if the listing has it, and a way to stat it, until it returns `false`.
+pub fn list(
+    directory: &[u8],
+    _links: Links,
+    mut visit: impl FnMut(&[u8], Option<Kind>, &dyn Fn() -> io::Result<Stat>) -> bool,
+) -> io::Result<()> {
+    for entry in std::fs::read_dir(path::os(directory))? {
+        let entry = entry?;
+        let name = entry.file_name();
+        let stat = || super::stat(&path::join(directory, name.as_encoded_bytes()), Links::Keep);
+        if !visit(name.as_encoded_bytes(), entry.file_type().ok().map(Kind::from), &stat) {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// Only Linux can say whether a file is open for writing.
+pub fn has_writer(_path: &[u8]) -> Option<bool> {
+    None
+}

@@ -1,0 +1,61 @@
+//! What a watcher can be asked for. Each default stands here.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::filter::Filter;
+use crate::index::diff::EventKind;
+use crate::index::snapshot::Snapshot;
+
+/// How long a file must be quiet when `awaitWriteFinish` names no time.
+pub const QUIET: Duration = Duration::from_millis(500);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Backend {
+    /// Native events, and polling for each directory where they can't work.
+    Auto,
+    Native,
+    Poll,
+    /// The `notify` source, which is the native one except on Linux, where tests choose it.
+    Notify,
+}
+
+#[derive(Clone)]
+pub struct WatchOptions {
+    pub filter: Arc<Filter>,
+    pub recursive: bool,
+    pub debounce: Duration,
+    pub max_wait: Duration,
+    /// Hold a file's event until it is closed or, where that can't be seen, has been quiet this long.
+    pub await_write_finish: Option<Duration>,
+    pub initial: bool,
+    pub since: Option<Arc<Snapshot>>,
+    pub kinds: Vec<EventKind>,
+    pub ignore_directories: bool,
+    pub attributes: bool,
+    pub allow_missing: bool,
+    pub backend: Backend,
+    pub poll_interval: Duration,
+    pub verify_interval: Option<Duration>,
+}
+
+impl Default for WatchOptions {
+    fn default() -> Self {
+        Self {
+            filter: Arc::default(),
+            recursive: true,
+            debounce: Duration::from_millis(50),
+            max_wait: Duration::from_secs(1),
+            await_write_finish: None,
+            initial: false,
+            since: None,
+            kinds: EventKind::ALL.to_vec(),
+            ignore_directories: false,
+            attributes: false,
+            allow_missing: false,
+            backend: Backend::Auto,
+            poll_interval: Duration::from_millis(500),
+            verify_interval: None,
+        }
+    }
+}

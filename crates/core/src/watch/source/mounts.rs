@@ -1,0 +1,55 @@
+//! Linux: which mount points came or went. inotify says nothing when a file system is mounted over a watched directory.
+
+use std::fs::File;
+use std::io::{Read, Seek};
+
+use hashbrown::HashSet;
+
+/// A mount's number and its mount point.
+type Mount = (Vec<u8>, Vec<u8>);
+
+pub struct Mounts {
+    file: File,
+    known: HashSet<Mount>,
+}
+
+impl Mounts {
+    /// `None` without /proc.
+    pub fn open() -> Option<Self> {
+        let mut mounts = Self { file: File::open("/proc/self/mountinfo").ok()?, known: HashSet::new() };
+        mounts.changes();
+        Some(mounts)
+    }
+
+    /// It polls as "priority data" after each change.
+    pub fn file(&self) -> &File {
+        &self.file
+    }
+
+    pub fn changes(&mut self) -> Vec<Vec<u8>> {
+        let mut table = Vec::new();
+        if self.file.rewind().and_then(|()| self.file.read_to_end(&mut table)).is_err() {
+            return vec![b"/".to_vec()];
+        }
+        let parse = |line: &[u8]| {
+            let mut fields = line.split(|&byte| byte == b' ');
+            Some((fields.next()?.to_vec(), unescape(fields.nth(3)?)))
+        };
+        let before = std::mem::replace(&mut self.known, table.split(|&byte| byte == b'\n').filter_map(parse).collect());
+        before.symmetric_difference(&self.known).map(|(_, point)| point.clone()).collect()
+    }
+}
+
+/// The kernel writes white space and backslashes as three octal digits.
+fn unescape(mut field: &[u8]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    loop {
+        let (byte, rest) = match field {
+            [b'\\', a, b, c, rest @ ..] => ((a & 3) << 6 | (b & 7) << 3 | c & 7, rest),
+            [byte, rest @ ..] => (*byte, rest),
+            [] => return bytes,
+        };
+        bytes.push(byte);
+        field = rest;
+    }
+}
