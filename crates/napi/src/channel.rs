@@ -1,0 +1,155 @@
+//! The one transport. JavaScript pulls a job's messages from a [`Channel`], and its [`Runtime`] wakes it when more come.
+
+use std::sync::{Arc, Mutex, Weak};
+use std::time::{Duration, Instant};
+
+use napi::bindgen_prelude::*;
+use napi::threadsafe_function::{ThreadsafeFunction, ThreadsafeFunctionCallMode};
+use napi_derive::napi;
+use watchpoint_core::job::{self, Job, Message, Receiver};
+use watchpoint_core::progress::Progress;
+use watchpoint_core::sync::lock;
+
+use crate::convert::{Failure, JsPath, duration};
+
+/// How long a worker that is ending waits for its jobs. A thread that is stuck in the kernel is left behind.
+const GRACE: Duration = Duration::from_secs(2);
+
+type Wake = ThreadsafeFunction<u32, (), u32, Status, false, true>;
+
+#[derive(Default)]
+struct Shared {
+    /// `None` once the environment is going, after which no thread may call into it.
+    wake: Option<Wake>,
+    jobs: Vec<Weak<Job>>,
+}
+
+/// One for each main thread or worker.
+#[napi]
+pub struct Runtime(Arc<Mutex<Shared>>);
+
+#[napi]
+impl Runtime {
+    #[napi(constructor, catch_unwind)]
+    pub fn new(env: &Env, wake: Function<u32, ()>) -> Result<Self> {
+        let wake = wake.build_threadsafe_function().weak::<true>().callee_handled::<false>().build()?;
+        let shared = Arc::new(Mutex::new(Shared { wake: Some(wake), jobs: Vec::new() }));
+        env.add_env_cleanup_hook(Arc::clone(&shared), |shared| {
+            let Shared { jobs, wake } = std::mem::take(&mut *lock(&shared));
+            drop(wake);
+            let (jobs, deadline) = (jobs.iter().filter_map(Weak::upgrade).collect::<Vec<_>>(), Instant::now() + GRACE);
+            jobs.iter().for_each(|job| job.cancel());
+            jobs.iter().for_each(|job| _ = job.wait_for_end(deadline));
+        })?;
+        Ok(Self(shared))
+    }
+
+    /// The job is stopped when this environment ends.
+    #[napi(catch_unwind)]
+    pub fn adopt(&self, channel: &Channel) {
+        let jobs = &mut lock(&self.0).jobs;
+        if jobs.len() == jobs.capacity() {
+            jobs.retain(|job| job.strong_count() > 0);
+            jobs.reserve(jobs.len());
+        }
+        jobs.push(Arc::downgrade(channel.0.job()));
+    }
+
+    /// Calls the wake function with `ticket`, once, when the channel has a message.
+    #[napi(catch_unwind)]
+    pub fn wake_for(&self, channel: &Channel, ticket: u32) {
+        let shared = Arc::clone(&self.0);
+        channel.0.wake_with(Box::new(move || {
+            lock(&shared).wake.iter().for_each(|wake| _ = wake.call(ticket, ThreadsafeFunctionCallMode::NonBlocking));
+        }));
+    }
+
+    #[napi(catch_unwind)]
+    pub fn keep_alive(&self, env: &Env, alive: bool) -> Result<()> {
+        let Some(wake) = lock(&self.0).wake.as_ref().map(Wake::raw) else { return Ok(()) };
+        let set =
+            if alive { napi::sys::napi_ref_threadsafe_function } else { napi::sys::napi_unref_threadsafe_function };
+        // SAFETY: this is the environment's own thread, and only its clean-up hook, on this thread, releases `wake`.
+        check_status!(unsafe { set(env.raw(), wake) })
+    }
+}
+
+/// A receiver of any item type.
+trait Pipe {
+    fn job(&self) -> &Arc<Job>;
+    fn wake_with(&self, waker: Box<dyn FnOnce() + Send>);
+    fn take<'env>(&self, env: &'env Env, deadline: Option<Instant>) -> Result<Option<Object<'env>>>;
+}
+
+struct Converting<T, F>(Receiver<T>, F);
+
+impl<T: 'static, J: ToNapiValue, F: Fn(T) -> J> Pipe for Converting<T, F> {
+    fn job(&self) -> &Arc<Job> {
+        self.0.job()
+    }
+
+    fn wake_with(&self, waker: Box<dyn FnOnce() + Send>) {
+        self.0.wake_with(waker);
+    }
+
+    fn take<'env>(&self, env: &'env Env, deadline: Option<Instant>) -> Result<Option<Object<'env>>> {
+        let Some(message) = self.0.take(deadline) else { return Ok(None) };
+        let (kind, value) = match message {
+            Message::Item(item) => (0, (self.1)(item).into_unknown(env)?),
+            Message::Problem(error) => (1, Failure::from(error).into_unknown(env)?),
+            Message::Progress(progress) => (2, JsProgress::from(progress).into_unknown(env)?),
+            Message::End(result) => (3, result.err().map(Failure::from).into_unknown(env)?),
+        };
+        let mut object = Object::new(env)?;
+        object.set_c_named_property(c"kind", kind)?;
+        object.set_c_named_property(c"value", value)?;
+        Ok(Some(object))
+    }
+}
+
+/// A running job. If it is garbage-collected, the job is cancelled.
+#[napi]
+pub struct Channel(Box<dyn Pipe>);
+
+impl Channel {
+    pub fn new<T: 'static, J: ToNapiValue>(receiver: Receiver<T>, convert: impl Fn(T) -> J + 'static) -> Self {
+        Self(Box::new(Converting(receiver, convert)))
+    }
+}
+
+#[napi]
+impl Channel {
+    /// The next message, or null if there is none within the time. It blocks for that long.
+    #[napi(catch_unwind)]
+    pub fn take<'env>(&self, env: &'env Env, timeout_ms: f64) -> Result<Option<Object<'env>>> {
+        self.0.take(env, job::deadline(Some(duration(timeout_ms))))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn cancel(&self) {
+        self.0.job().cancel();
+    }
+}
+
+#[napi(object, object_from_js = false)]
+pub struct JsProgress {
+    pub stage: &'static str,
+    pub files_done: f64,
+    pub files_total: f64,
+    pub bytes_done: f64,
+    pub bytes_total: f64,
+    pub path: JsPath,
+}
+
+impl From<Progress> for JsProgress {
+    fn from(progress: Progress) -> Self {
+        Self {
+            stage: progress.stage,
+            files_done: progress.files_done as f64,
+            files_total: progress.files_total as f64,
+            bytes_done: progress.bytes_done as f64,
+            bytes_total: progress.bytes_total as f64,
+            path: JsPath(progress.path),
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! Values that cross the boundary in many calls.
+
+use std::ptr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use napi::bindgen_prelude::*;
+use napi::sys;
+use napi_derive::napi;
+use watchpoint_core as core;
+use watchpoint_core::filter::{Filter, FilterOptions};
+
+/// A path, or several joined by NUL. Unlike `String` it keeps lone surrogates, which stand for bytes that are not UTF-8.
+#[derive(Default)]
+pub struct JsPath(pub Vec<u8>);
+
+impl JsPath {
+    pub fn join<'a>(paths: impl IntoIterator<Item = &'a [u8]>) -> Self {
+        let mut joined = Vec::new();
+        for path in paths {
+            joined.extend_from_slice(path);
+            joined.push(0);
+        }
+        Self(joined)
+    }
+
+    /// The inverse of [`Self::join`].
+    pub fn split(&self) -> Vec<Vec<u8>> {
+        self.0.split_inclusive(|&byte| byte == 0).map(|path| path[..path.len() - 1].to_vec()).collect()
+    }
+}
+
+impl TypeName for JsPath {
+    fn type_name() -> &'static str {
+        "string"
+    }
+
+    fn value_type() -> ValueType {
+        ValueType::String
+    }
+}
+
+impl ValidateNapiValue for JsPath {}
+
+impl FromNapiValue for JsPath {
+    unsafe fn from_napi_value(env: sys::napi_env, value: sys::napi_value) -> Result<Self> {
+        let mut length = 0;
+        // SAFETY: the caller vouches for `env` and `value`. With a null buffer only the length is written.
+        check_status!(unsafe { sys::napi_get_value_string_utf16(env, value, ptr::null_mut(), 0, &mut length) })?;
+        let mut units = vec![0; length + 1];
+        // SAFETY: as above, and the buffer has the stated room, which includes the terminator.
+        check_status!(unsafe {
+            sys::napi_get_value_string_utf16(env, value, units.as_mut_ptr(), units.len(), &mut length)
+        })?;
+        Ok(Self(core::path::from_utf16(&units[..length])))
+    }
+}
+
+impl ToNapiValue for JsPath {
+    unsafe fn to_napi_value(env: sys::napi_env, path: Self) -> Result<sys::napi_value> {
+        let mut value = ptr::null_mut();
+        let status = if path.0.is_ascii() {
+            // SAFETY: the caller vouches for `env`. Pointer and length are those of a live vector, which is copied.
+            unsafe { sys::napi_create_string_latin1(env, path.0.as_ptr().cast(), path.0.len() as isize, &mut value) }
+        } else {
+            let units = core::path::to_utf16(&path.0);
+            // SAFETY: as above.
+            unsafe { sys::napi_create_string_utf16(env, units.as_ptr(), units.len() as isize, &mut value) }
+        };
+        check_status!(status).map(|()| value)
+    }
+}
+
+/// An error as data. The facade chooses its class.
+#[napi(object, object_from_js = false)]
+pub struct Failure {
+    pub code: &'static str,
+    pub path: JsPath,
+    pub message: String,
+}
+
+impl From<core::error::Error> for Failure {
+    fn from(error: core::error::Error) -> Self {
+        Self { code: error.code, path: JsPath(error.path), message: error.message }
+    }
+}
+
+/// Throws the error of a blocking call as a [`Failure`].
+pub fn or_throw<T>(env: &Env, result: core::error::Result<T>) -> Result<T> {
+    result.or_else(|error| {
+        env.throw(Failure::from(error))?;
+        Err(Error::from_status(Status::PendingException))
+    })
+}
+
+/// Anything longer than a century is as good as for ever, and adding it to the clock can't overflow.
+pub fn duration(milliseconds: f64) -> Duration {
+    Duration::try_from_secs_f64((milliseconds / 1e3).min(3.2e9)).unwrap_or_default()
+}
+
+/// The value that `name` stands for in `choices`.
+pub fn choose<T: Copy>(name: &str, choices: &[(&str, T)]) -> Result<T> {
+    let found = choices.iter().find(|(known, _)| *known == name);
+    found.map(|(_, value)| *value).ok_or_else(|| Error::new(Status::InvalidArg, format!("unknown choice {name}")))
+}
+
+#[napi(object, object_to_js = false)]
+pub struct FilterInput {
+    pub include: Option<Vec<String>>,
+    pub ignore: Option<Vec<String>>,
+    pub gitignore: Option<bool>,
+    pub despite_gitignore: Option<Vec<String>>,
+    pub skip_hidden: Option<bool>,
+    pub case_sensitive: Option<bool>,
+    pub max_depth: Option<f64>,
+    pub follow_symlinks: Option<bool>,
+}
+
+/// A compiled filter.
+#[napi(js_name = "Filter")]
+pub struct JsFilter(pub(crate) Arc<Filter>);
+
+#[napi]
+impl JsFilter {
+    #[napi(constructor, catch_unwind)]
+    pub fn new(env: &Env, input: FilterInput) -> Result<Self> {
+        let options = FilterOptions {
+            include: input.include.unwrap_or_default(),
+            ignore: input.ignore.unwrap_or_default(),
+            gitignore: input.gitignore.unwrap_or_default(),
+            despite_gitignore: input.despite_gitignore.unwrap_or_default(),
+            skip_hidden: input.skip_hidden.unwrap_or_default(),
+            ignore_case: input.case_sensitive == Some(false),
+            max_depth: input.max_depth.map(|depth| depth as u32),
+            follow_symlinks: input.follow_symlinks.unwrap_or_default(),
+        };
+        or_throw(env, Filter::new(options)).map(Self)
+    }
+}
+
+#[napi(catch_unwind)]
+pub fn path_bytes(path: JsPath) -> Buffer {
+    path.0.into()
+}
+
+#[napi(catch_unwind)]
+pub fn path_text(bytes: &[u8]) -> JsPath {
+    JsPath(bytes.to_vec())
+}
+
+#[napi(catch_unwind)]
+pub fn display_path(path: JsPath) -> String {
+    core::path::display(&path.0)
+}

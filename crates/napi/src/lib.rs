@@ -1,0 +1,6 @@
+//! The Node binding. It converts values and manages lifetimes; src/native/binding.ts declares what it exports.
+
+pub mod channel;
+pub mod convert;
+pub mod snapshot;
+pub mod watch;

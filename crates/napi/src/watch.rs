@@ -1,0 +1,150 @@
+//! The watcher.
+
+use std::sync::Arc;
+
+use napi::bindgen_prelude::*;
+use napi_derive::napi;
+use watchpoint_core::index::diff::{Event, EventKind};
+use watchpoint_core::watch::{Backend, Output, QUIET, WatchOptions, Watcher};
+
+use crate::channel::Channel;
+use crate::convert::{JsFilter, JsPath, choose, duration};
+use crate::snapshot::JsSnapshot;
+
+/// Events as one string of NUL-ended fields. Each has a letter for its kind and whether it is a directory; its path;
+/// its old path if it is a move; and its root unless that is the one before.
+pub fn pack(events: &[Event]) -> JsPath {
+    let (mut packed, mut root) = (Vec::new(), &[][..]);
+    for event in events {
+        let has_root = *std::mem::replace(&mut root, &event.root) != *event.root;
+        packed.push(b'@' | event.kind as u8 | u8::from(event.is_directory) << 2 | u8::from(has_root) << 3);
+        let old_path = (event.kind == EventKind::Moved).then_some(&event.old_path[..]);
+        for field in [Some(&event.path[..]), old_path, has_root.then_some(root)].into_iter().flatten() {
+            packed.extend_from_slice(field);
+            packed.push(0);
+        }
+    }
+    JsPath(packed)
+}
+
+#[napi(object, object_to_js = false)]
+pub struct WatchInput {
+    pub recursive: Option<bool>,
+    pub debounce_ms: Option<f64>,
+    pub max_wait_ms: Option<f64>,
+    pub await_write_finish: Option<Either<bool, WriteFinishInput>>,
+    pub initial: Option<bool>,
+    pub kinds: Option<Vec<String>>,
+    pub ignore_directories: Option<bool>,
+    pub attributes: Option<bool>,
+    pub allow_missing: Option<bool>,
+    pub backend: Option<String>,
+    pub poll_interval_ms: Option<f64>,
+    pub verify_interval_ms: Option<f64>,
+}
+
+#[napi(object, object_to_js = false)]
+pub struct WriteFinishInput {
+    pub quiet_ms: Option<f64>,
+}
+
+#[napi(object, object_from_js = false)]
+pub struct JsStats {
+    pub entries: f64,
+    pub watches: f64,
+    pub polled_directories: f64,
+    pub rescans: f64,
+}
+
+#[napi(js_name = "Watcher")]
+pub struct JsWatcher(Watcher);
+
+#[napi(catch_unwind)]
+pub fn watch(
+    roots: JsPath,
+    filter: &JsFilter,
+    input: WatchInput,
+    since: Option<&JsSnapshot>,
+) -> Result<(JsWatcher, Channel)> {
+    use EventKind::*;
+    let kind = |name: &String| {
+        choose(name, &[("created", Created), ("modified", Modified), ("deleted", Deleted), ("moved", Moved)])
+    };
+    let backend =
+        |name: String| choose(&name, &[("auto", Backend::Auto), ("native", Backend::Native), ("poll", Backend::Poll)]);
+    let default = WatchOptions::default();
+    let options = WatchOptions {
+        filter: Arc::clone(&filter.0),
+        recursive: input.recursive.unwrap_or(default.recursive),
+        debounce: input.debounce_ms.map_or(default.debounce, duration),
+        max_wait: input.max_wait_ms.map_or(default.max_wait, duration),
+        await_write_finish: input.await_write_finish.and_then(|choice| match choice {
+            Either::A(enabled) => enabled.then_some(QUIET),
+            Either::B(settings) => Some(settings.quiet_ms.map_or(QUIET, duration)),
+        }),
+        initial: input.initial.unwrap_or(default.initial),
+        since: since.map(|snapshot| Arc::clone(&snapshot.0)),
+        kinds: input.kinds.map_or(Ok(default.kinds), |names| names.iter().map(kind).collect())?,
+        ignore_directories: input.ignore_directories.unwrap_or(default.ignore_directories),
+        attributes: input.attributes.unwrap_or(default.attributes),
+        allow_missing: input.allow_missing.unwrap_or(default.allow_missing),
+        backend: input.backend.map_or(Ok(default.backend), backend)?,
+        poll_interval: input.poll_interval_ms.map_or(default.poll_interval, duration),
+        verify_interval: input.verify_interval_ms.map(duration),
+    };
+    let (watcher, output) = Watcher::start(roots.split(), options);
+    let convert = |output| match output {
+        Output::Ready => None,
+        Output::Events(events) => Some(pack(&events)),
+    };
+    Ok((JsWatcher(watcher), Channel::new(output, convert)))
+}
+
+#[napi]
+impl JsWatcher {
+    #[napi(catch_unwind)]
+    pub fn ask(&self, handed: f64) {
+        self.0.ask(handed as u64);
+    }
+
+    #[napi(catch_unwind)]
+    pub fn drain(&self, handed: f64) -> Channel {
+        Channel::new(self.0.drain(handed as u64), drop)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn snapshot(&self, handed: f64) -> Channel {
+        Channel::new(self.0.snapshot(handed as u64), JsSnapshot::new)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn add(&self, paths: JsPath, recursive: Option<bool>) -> Channel {
+        Channel::new(self.0.add(paths.split(), recursive), drop)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn remove(&self, paths: JsPath) -> Channel {
+        Channel::new(self.0.remove(paths.split()), drop)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn set_ignore(&self, globs: Vec<String>) -> Channel {
+        Channel::new(self.0.set_ignore(globs), drop)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn backend(&self) -> &'static str {
+        self.0.stats().backend
+    }
+
+    #[napi(catch_unwind)]
+    pub fn stats(&self) -> JsStats {
+        let stats = self.0.stats();
+        JsStats {
+            entries: stats.entries as f64,
+            watches: stats.watches as f64,
+            polled_directories: stats.polled_directories as f64,
+            rescans: stats.rescans as f64,
+        }
+    }
+}

@@ -1,0 +1,27 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+
+export {
+  AbortError,
+  CopyError,
+  FsError,
+  HashError,
+  SnapshotError,
+  WalkError,
+  WatchError,
+  WatchpointError,
+} from './src/errors.js'
+export type { EntryType, EventKind, WatchEvent } from './src/events.js'
+export type {
+  AbortOptions,
+  ErrorOptions,
+  FilterOptions,
+  Globs,
+  Progress,
+  ProgressOptions,
+  ThreadOptions,
+} from './src/options.js'
+export { displayPath, type PathLike, pathToBuffer } from './src/paths.js'
+export { Snapshot, type SnapshotOptions, type SnapshotStat, takeSnapshot, takeSnapshotSync } from './src/snapshot.js'
+export type { AddOptions, SyncWatchOptions, WatchOptions } from './src/watch/options.js'
+export { type SyncWatcher, watchSync } from './src/watch/sync.js'
+export { type Backend, type Watcher, type WatchStats, watch } from './src/watch/watcher.js'

@@ -1,0 +1,75 @@
+// What crates/napi exports. A `List` is a string of fields that each end in NUL.
+
+import type { Progress } from '../options.js'
+
+export type List = string
+
+export interface Failure {
+  code: string
+  path: string
+  message: string
+}
+
+export const ITEM = 0
+export const PROBLEM = 1
+export const PROGRESS = 2
+export const END = 3
+
+export type Message<T> =
+  | { kind: typeof ITEM; value: T }
+  | { kind: typeof PROBLEM; value: Failure }
+  | { kind: typeof PROGRESS; value: Progress }
+  | { kind: typeof END; value: Failure | null }
+
+export interface Channel<T> {
+  take(timeoutMs: number): Message<T> | null
+  cancel(): void
+}
+
+export interface Runtime {
+  adopt(channel: Channel<unknown>): void
+  wakeFor(channel: Channel<unknown>, ticket: number): void
+  keepAlive(alive: boolean): void
+}
+
+declare const opaque: unique symbol
+export interface Filter {
+  readonly [opaque]: 'filter'
+}
+
+export interface Snapshot {
+  declareWeight(): void
+  save(file: string): Channel<void>
+  roots(): List
+  paths(): List
+  size(): number
+  hasHashes(): boolean
+  pathForInode(inode: bigint): string | null
+  stat(path: string): { kind: number; size: number; mtimeMs: number; mode: number; inode: bigint; hash?: string } | null
+  diff(after: Snapshot): List
+}
+
+export interface Watcher {
+  ask(handed: number): void
+  drain(handed: number): Channel<void>
+  snapshot(handed: number): Channel<Snapshot>
+  add(paths: List, recursive: boolean | undefined): Channel<void>
+  remove(paths: List): Channel<void>
+  setIgnore(globs: readonly string[]): Channel<void>
+  backend(): 'inotify' | 'fsevents' | 'windows' | 'kqueue' | 'poll'
+  stats(): { entries: number; watches: number; polledDirectories: number; rescans: number }
+}
+
+/** Options pass as the caller gave them, once checked; the binding picks what it knows. */
+export interface Binding {
+  Runtime: new (wake: (ticket: number) => void) => Runtime
+  Filter: new (options: object) => Filter
+  pathBytes(path: string): Buffer
+  pathText(bytes: Uint8Array): string
+  displayPath(path: string): string
+
+  /** The channel's first item, null, says that the watcher is ready. */
+  watch(roots: List, filter: Filter, options: object, since: Snapshot | undefined): [Watcher, Channel<List | null>]
+  takeSnapshot(roots: List, filter: Filter, hash: boolean, concurrency: number | undefined): Channel<Snapshot>
+  loadSnapshot(file: string): Channel<Snapshot>
+}

@@ -1,0 +1,151 @@
+import { isMainThread } from 'node:worker_threads'
+import { AbortError, type FsError } from '../errors.js'
+import type { Progress } from '../options.js'
+import { type Channel, END, ITEM, PROBLEM, PROGRESS } from './binding.js'
+import { type ErrorClass, toError, Warnings } from './failure.js'
+import { hold, onAbort, onMessage, runtime, takeTurns } from './runtime.js'
+
+/** No message came in time. */
+export const PENDING = Symbol('pending')
+/** The job has ended without an error. */
+export const DONE = Symbol('done')
+
+/** A worker can be terminated only while it runs JavaScript, so it never blocks for longer than this. */
+const LONGEST_BLOCK_MS = isMainThread ? Number.POSITIVE_INFINITY : 50
+
+export interface Hooks {
+  signal?: AbortSignal | undefined
+  onError?: ((error: FsError) => void) | undefined
+  onProgress?: ((progress: Progress) => void) | undefined
+}
+
+/** The JavaScript side of a native job: the one place where its messages become items, callbacks and errors. */
+export class Job<T> {
+  readonly #channel: Channel<T>
+  readonly #errorClass: ErrorClass
+  readonly #hooks: Hooks
+  readonly #warnings = new Warnings()
+  readonly #stopListening: () => void
+  #isCancelled = false
+  #hasEnded = false
+  #failure: { error: unknown } | undefined
+  #arrival: Promise<void> | undefined
+  /** Gets the items that come after a cancel, if they hold something that must be given back. */
+  discard: ((item: T) => void) | undefined
+
+  /** If the signal has fired, it throws and nothing is started. */
+  constructor(start: () => Channel<T>, errorClass: ErrorClass, hooks: Hooks = {}) {
+    const { signal } = hooks
+    if (signal?.aborted) throw new AbortError(signal.reason)
+    this.#channel = start()
+    this.#errorClass = errorClass
+    this.#hooks = hooks
+    runtime().adopt(this.#channel)
+    this.#stopListening = onAbort(signal, () => this.#fail(new AbortError(signal?.reason)))
+  }
+
+  get isCancelled(): boolean {
+    return this.#isCancelled
+  }
+
+  /** Asks the work to stop. The job then gives no more items, and ends when the work has tidied up. */
+  cancel(): void {
+    this.#isCancelled = true
+    this.#stopListening()
+    this.#channel.cancel()
+  }
+
+  #fail(error: unknown): void {
+    this.#failure ??= { error }
+    this.cancel()
+  }
+
+  /** The next item, blocking for up to `timeoutMs`. A failure is thrown once, at the end. */
+  take(timeoutMs: number): T | typeof PENDING | typeof DONE {
+    const deadline = timeoutMs && performance.now() + timeoutMs
+    while (!this.#hasEnded) {
+      const left = deadline && Math.max(0, deadline - performance.now())
+      const message = this.#channel.take(Math.min(left, LONGEST_BLOCK_MS))
+      if (!message) {
+        if (left <= LONGEST_BLOCK_MS) return PENDING
+      } else if (message.kind === END) {
+        this.#hasEnded = true
+        this.#stopListening()
+        this.#warnings.flush()
+        if (this.#failure) throw this.#failure.error
+        if (message.value && !this.#isCancelled) throw toError(message.value, this.#errorClass)
+      } else if (message.kind === ITEM) {
+        if (!this.#isCancelled) return message.value
+        this.discard?.(message.value)
+      } else if (!this.#isCancelled) {
+        try {
+          if (message.kind === PROGRESS) this.#hooks.onProgress?.(message.value)
+          if (message.kind === PROBLEM) this.#report(toError(message.value, this.#errorClass) as FsError)
+        } catch (error) {
+          this.#fail(error)
+        }
+      }
+    }
+    return DONE
+  }
+
+  #report(error: FsError): void {
+    if (this.#hooks.onError) this.#hooks.onError(error)
+    else this.#warnings.add(error)
+  }
+
+  /** Resolves when {@link take} has something to do. */
+  arrival(): Promise<void> {
+    this.#arrival ??= new Promise((resolve) => {
+      onMessage(this.#channel, () => {
+        this.#arrival = undefined
+        resolve()
+      })
+    })
+    return this.#arrival
+  }
+
+  async next(): Promise<T | typeof DONE> {
+    const release = hold()
+    try {
+      for (;;) {
+        const item = this.take(0)
+        if (item !== PENDING) return item
+        await this.arrival()
+      }
+    } finally {
+      release()
+    }
+  }
+
+  /** Like {@link next}, for a job that may always have another item. */
+  async nextInTurn(): Promise<T | typeof DONE> {
+    await takeTurns()
+    return this.next()
+  }
+
+  nextSync(): T | typeof DONE {
+    for (;;) {
+      const item = this.take(Number.POSITIVE_INFINITY)
+      if (item !== PENDING) return item
+    }
+  }
+
+  /** The only item of a job, once the job has ended. */
+  async result(): Promise<T> {
+    const item = await this.next()
+    try {
+      await this.next()
+    } catch (error) {
+      if (item !== DONE) this.discard?.(item)
+      throw error
+    }
+    return item as T
+  }
+
+  resultSync(): T {
+    const item = this.nextSync()
+    this.nextSync()
+    return item as T
+  }
+}

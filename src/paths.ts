@@ -1,0 +1,47 @@
+import { resolve } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import type { List } from './native/binding.js'
+import { native } from './native/load.js'
+
+/** A path, absolute or relative to the working directory, or a `file:` URL. It is literal, never a glob. */
+export type PathLike = string | URL
+
+/** Anything that `path.resolve` would change in an absolute POSIX path. */
+const UNTIDY = /\/\.{0,2}(?:\/|$)/
+
+/** @internal */
+export function toPath(path: PathLike, name = 'path'): string {
+  const isUrl = path instanceof URL || (typeof path === 'string' && path.startsWith('file://'))
+  const text: unknown = isUrl ? fileURLToPath(path) : path
+  if (typeof text !== 'string' || text === '') throw new TypeError(`${name} must be a non-empty string or a file: URL`)
+  if (text.includes('\0')) throw new TypeError(`${name} must not contain a NUL character`)
+  return process.platform !== 'win32' && text[0] === '/' && !UNTIDY.test(text) ? text : resolve(text)
+}
+
+/** @internal */
+export function toList(paths: PathLike | readonly PathLike[], name = 'path'): List {
+  const all: readonly PathLike[] = Array.isArray(paths) ? paths : [paths]
+  return all.map((path) => `${toPath(path, name)}\0`).join('')
+}
+
+/** @internal */
+export function fromList(list: List): string[] {
+  const fields = list.split('\0')
+  fields.pop()
+  return fields
+}
+
+/**
+ * The bytes of a path, for `node:fs`. A byte of a name that is not UTF-8 comes out of this package as a lone
+ * surrogate (U+DC80 to U+DCFF), which `node:fs` would not turn back.
+ */
+export function pathToBuffer(path: PathLike): Buffer {
+  const text: unknown = path instanceof URL ? fileURLToPath(path) : path
+  if (typeof text !== 'string') throw new TypeError('path must be a string or a file: URL')
+  return native().pathBytes(text)
+}
+
+/** A path as text that is safe on a terminal: control characters and bytes that are not UTF-8 are escaped. */
+export function displayPath(path: string): string {
+  return /^[ -~]*$/.test(path) ? path : native().displayPath(path)
+}

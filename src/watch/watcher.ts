@@ -1,0 +1,186 @@
+import { checkOptions } from '../checks.js'
+import type { WatchEvent } from '../events.js'
+import { hold, onAbort } from '../native/runtime.js'
+import type { Globs } from '../options.js'
+import type { PathLike } from '../paths.js'
+import { Snapshot } from '../snapshot.js'
+import { Feed } from './feed.js'
+import { type AddOptions, type WatchOptions, watchChecks } from './options.js'
+
+/** Where a watcher's hints come from. */
+export type Backend = 'inotify' | 'fsevents' | 'windows' | 'kqueue' | 'poll'
+
+/** What a watcher holds. Where roots overlap, each counts its own. */
+export interface WatchStats {
+  /** Paths in its index. */
+  entries: number
+  /** Directories, and roots that are files, that the OS reports on. */
+  watches: number
+  /** Those that are polled instead. */
+  polledDirectories: number
+  /** How often it has compared everything with the disk. */
+  rescans: number
+}
+
+/**
+ * A stream of net changes. Applied in order to the paths that existed at `ready`, its events give the tree on disk.
+ * Each is handed out once, to whichever of iteration, `batches` and `drain` asks first. Leaving a loop closes it.
+ */
+export interface Watcher extends AsyncIterable<WatchEvent>, AsyncDisposable {
+  /** From here on, nothing is missed. A failure to start rejects it, and the iteration. */
+  readonly ready: Promise<void>
+  /** `'poll'` if it was asked for, or if native events could not be started. */
+  readonly backend: Backend
+  /** One array for each debounce window. */
+  batches(): AsyncIterable<WatchEvent[]>
+  /** Every change made before this call and not yet handed out, without waiting for the window to end. */
+  drain(): Promise<WatchEvent[]>
+  /** The tree as the events handed out so far describe it, for `since`. It works after `close` too. */
+  snapshot(): Promise<Snapshot>
+  /** Watches more roots. What is there is not reported, unless the watcher has `initial`. */
+  add(paths: PathLike | readonly PathLike[], options?: AddOptions): Promise<void>
+  /** Stops watching roots, without events. A path that is not a root is passed over. */
+  remove(paths: PathLike | readonly PathLike[]): Promise<void>
+  /** Replaces `ignore`. What is newly hidden is `deleted`, and what is newly shown is `created`. */
+  setIgnore(globs: Globs): Promise<void>
+  stats(): WatchStats
+  /** Ends any loop, and resolves once the watcher's thread and kernel watches are gone. */
+  close(): Promise<void>
+}
+
+class AsyncWatcher implements Watcher {
+  readonly ready: Promise<void>
+  readonly #feed: Feed
+  readonly #ended: Promise<unknown>
+  #failure: { error: unknown } | undefined
+  #sleepers: (() => void)[] = []
+
+  constructor(feed: Feed, { persistent = true, signal }: WatchOptions) {
+    this.#feed = feed
+    const release = hold()
+    const stopListening = onAbort(signal, () => feed.close())
+    this.#ended = this.#until(() => undefined)
+      .catch(() => {})
+      .finally(release)
+      .finally(stopListening)
+    void this.#listen()
+    this.ready = this.#until(() => feed.isReady || undefined).then(() => (persistent ? undefined : release()))
+    this.ready.catch(() => {})
+  }
+
+  /** Runs for the watcher's whole life, so that `onError` is called whether or not anyone iterates. */
+  async #listen(): Promise<void> {
+    while (!this.#feed.hasEnded) {
+      await this.#feed.job.arrival()
+      this.#receive()
+    }
+  }
+
+  #receive(): void {
+    try {
+      while (this.#feed.receive(0));
+    } catch (error) {
+      this.#failure = { error }
+      this.#feed.hasEnded = true
+    }
+    for (const wake of this.#sleepers.splice(0)) wake()
+  }
+
+  /** The first value that `attempt` gives; none if the watcher ends first. */
+  async #until<T>(attempt: () => T | undefined): Promise<T | undefined> {
+    for (;;) {
+      const value = attempt()
+      if (value !== undefined) return value
+      if (this.#failure) throw this.#failure.error
+      if (this.#feed.hasEnded) return undefined
+      await new Promise<void>((wake) => this.#sleepers.push(wake))
+    }
+  }
+
+  #loop<T>(take: () => T | undefined): AsyncIterableIterator<T> {
+    const takeOrAsk = (): T | undefined => take() ?? void this.#feed.ask()
+    const loop: AsyncIterableIterator<T> = {
+      [Symbol.asyncIterator]: () => loop,
+      next: async () => {
+        this.#feed.claim(loop)
+        const value = take() ?? (await this.#until(takeOrAsk))
+        return value === undefined ? { done: true, value } : { done: false, value }
+      },
+      return: async () => {
+        await this.close()
+        return { done: true, value: undefined }
+      },
+    }
+    return loop
+  }
+
+  [Symbol.asyncIterator](): AsyncIterator<WatchEvent> {
+    return this.#loop(() => this.#feed.takeEvent())
+  }
+
+  batches(): AsyncIterable<WatchEvent[]> {
+    return this.#loop(() => this.#feed.takeBatch())
+  }
+
+  async drain(): Promise<WatchEvent[]> {
+    await this.ready
+    await this.#feed
+      .drain()
+      .result()
+      .catch((error: unknown) => this.#unlessClosed(error))
+    // The events were sent before the reply, but may not have woken the listener yet.
+    this.#receive()
+    const events = this.#feed.takeAll()
+    if (this.#failure && events.length === 0) throw this.#failure.error
+    return events
+  }
+
+  #unlessClosed(error: unknown): void {
+    if (!this.#feed.job.isCancelled) throw error
+  }
+
+  async snapshot(): Promise<Snapshot> {
+    return Snapshot.wrap(await this.#feed.snapshot().result())
+  }
+
+  async add(paths: PathLike | readonly PathLike[], options: AddOptions = {}): Promise<void> {
+    await this.#feed.add(paths, options).result()
+  }
+
+  async remove(paths: PathLike | readonly PathLike[]): Promise<void> {
+    await this.#feed.remove(paths).result()
+  }
+
+  async setIgnore(globs: Globs): Promise<void> {
+    await this.#feed.setIgnore(globs).result()
+  }
+
+  get backend(): Backend {
+    return this.#feed.handle.backend()
+  }
+
+  stats(): WatchStats {
+    return this.#feed.handle.stats()
+  }
+
+  async close(): Promise<void> {
+    const release = hold()
+    this.#feed.close()
+    await this.#ended.finally(release)
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close()
+  }
+}
+
+/**
+ * Watches one path or many, directories or files. A wrong option throws at once.
+ *
+ * @example
+ * for await (const event of watch('src', { gitignore: true })) console.log(event.kind, event.path)
+ */
+export function watch(paths: PathLike | readonly PathLike[], options: WatchOptions = {}): Watcher {
+  checkOptions(options, watchChecks)
+  return new AsyncWatcher(new Feed(paths, options), options)
+}
