@@ -1,0 +1,60 @@
+// The command line as typed, and the flags that several commands share.
+
+import { readFileSync } from 'node:fs'
+import { type Command, InvalidArgumentError, Option } from 'commander'
+import { native } from '../native/load.js'
+import { fromList } from '../paths.js'
+
+/** The command was used wrongly. It exits with 2. */
+export class UsageError extends Error {}
+
+/** Node replaces the bytes of an argument that are not UTF-8. Linux still has them. */
+export function commandLine(): string[] {
+  const args = process.argv.slice(2)
+  if (process.platform !== 'linux' || !args.some((arg) => arg.includes('\uFFFD'))) return args
+  return fromList(native().pathText(readFileSync('/proc/self/cmdline'))).slice(-args.length)
+}
+
+export function number(text: string): number {
+  if (!/^\d+(\.\d+)?$/.test(text)) throw new InvalidArgumentError('It must be a number, 0 or more.')
+  return Number(text)
+}
+
+/** For a flag that may be given several times. */
+export function repeated(text: string, earlier: string[] = []): string[] {
+  return [...earlier, text]
+}
+
+/** For a flag that may be given several times, or with commas. */
+export function commaSeparated(text: string, earlier: string[] = []): string[] {
+  return [...earlier, ...text.split(',')]
+}
+
+export interface JsonFlag {
+  json?: boolean
+}
+
+export function withJson(command: Command): Command {
+  return command.option('--json', 'print one JSON object a line')
+}
+
+export function withConcurrency(command: Command): Command {
+  return command.option('--concurrency <threads>', 'how many threads to use (default: one a core)', number)
+}
+
+/** A flag `--no-name`, with a `--name` that is accepted but not listed. If neither is given the option is left out. */
+export function withNegation(command: Command, name: string, description: string): Command {
+  return command.addOption(new Option(`--${name}`).hideHelp()).option(`--no-${name}`, description)
+}
+
+export function withFilters(command: Command): Command {
+  command
+    .option('--include <glob>', 'report only what matches; may be repeated', repeated)
+    .option('--ignore <glob>', 'leave out what matches, !glob to take back; may be repeated', repeated)
+    .option('--gitignore', 'obey .gitignore files, and skip .git')
+    .option('--despite-gitignore <glob>', 'files that count even if a .gitignore names them', repeated)
+    .option('--skip-hidden', 'leave out names that start with a dot')
+    .option('--max-depth <levels>', "how deep to go; 1 is the root's children", number)
+    .option('--follow-symlinks', 'follow links below the root')
+  return withNegation(command, 'case-sensitive', 'let globs match in any letter case')
+}

@@ -1,0 +1,40 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module'
+import { Command, CommanderError } from 'commander'
+import { displayPath } from '../../index.js'
+import { commandLine, UsageError } from './arguments.js'
+import { addDiff } from './diff.js'
+import { complain, endOnClosedPipe } from './output.js'
+import { addSnapshot } from './snapshot.js'
+import { addWatch } from './watch.js'
+
+const { version } = createRequire(import.meta.url)('../package.json') as { version: string }
+
+const program = new Command('watchpoint')
+  .description('Watch, walk, hash, copy and lock files: fast, and never silently wrong.')
+  .version(version)
+  .exitOverride()
+  .configureOutput({
+    outputError: (text) =>
+      complain(
+        displayPath(
+          text
+            .replace(/^error: /, '')
+            .trim()
+            .replace(/\n(?=\(Did you mean)/, ' '),
+        ),
+      ),
+  })
+for (const add of [addWatch, addSnapshot, addDiff]) add(program)
+
+endOnClosedPipe()
+try {
+  await program.parseAsync(commandLine(), { from: 'user' })
+} catch (error) {
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2
+  else if (!(error instanceof Error && error.name === 'AbortError')) {
+    complain(error instanceof Error ? error.message : String(error))
+    const isUsage = [UsageError, TypeError, RangeError].some((Class) => error instanceof Class)
+    process.exitCode = isUsage ? 2 : 1
+  }
+}

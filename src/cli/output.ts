@@ -1,0 +1,100 @@
+// Results go to stdout; everything else goes to stderr.
+
+import { once } from 'node:events'
+import { constants } from 'node:os'
+import { sep } from 'node:path'
+import { displayPath, type WatchEvent } from '../../index.js'
+
+/** Clears whatever stands on the terminal's last line, such as a progress bar, before other text is written. */
+export const statusLine = { clear: (): void => {} }
+
+export function endOnClosedPipe(): void {
+  process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code !== 'EPIPE') fail(new Error(`cannot write the output: ${error.message}`))
+    process.exit()
+  })
+  process.stderr.on('error', () => {})
+}
+
+/** Waits while the reader is behind, so that output never piles up in memory. */
+export async function print(text: string | Uint8Array): Promise<void> {
+  if (process.stdout.isTTY) statusLine.clear()
+  if (text.length > 0 && !process.stdout.write(text)) await once(process.stdout, 'drain')
+}
+
+export function complain(message: string): void {
+  statusLine.clear()
+  process.stderr.write(`watchpoint: ${message}\n`)
+}
+
+/** For `onError`: the command goes on, and exits with 1. */
+export function fail(error: Error): void {
+  complain(error.message)
+  process.exitCode = 1
+}
+
+/** A remark for a person at a terminal. */
+export function remark(text: string): void {
+  statusLine.clear()
+  if (process.stderr.isTTY) process.stderr.write(`${paint('dim', text, process.stderr)}\n`)
+}
+
+const COLOURS = { dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 }
+
+export function paint(colour: keyof typeof COLOURS, text: string, stream: NodeJS.WriteStream = process.stdout): string {
+  const isPlain = !stream.isTTY || process.env.NO_COLOR || process.env.TERM === 'dumb'
+  return isPlain ? text : `\x1b[${COLOURS[colour]}m${text}\x1b[0m`
+}
+
+export function jsonLine(value: unknown): string {
+  // JSON may hold these raw, and a terminal would obey them.
+  const asEscape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
+  return `${JSON.stringify(value).replace(/[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g, asEscape)}\n`
+}
+
+const here = ((): string => {
+  try {
+    return process.cwd().replace(/[\\/]?$/, sep)
+  } catch {
+    return '\0'
+  }
+})()
+
+/** Relative to the working directory, if it lies below that. */
+export function shortPath(path: string): string {
+  return path.startsWith(here) && path.length > here.length ? path.slice(here.length) : path
+}
+
+export function showPath(path: string): string {
+  return displayPath(shortPath(path))
+}
+
+const EVENT_COLOURS = { created: 'green', modified: 'yellow', deleted: 'red', moved: 'cyan' } as const
+
+export function eventLine(event: WatchEvent): string {
+  const show = (path: string): string => showPath(path) + (event.isDirectory ? sep : '')
+  const from = event.kind === 'moved' ? `${show(event.oldPath)} -> ` : ''
+  return `${paint(EVENT_COLOURS[event.kind], event.kind.padEnd(8))} ${from}${show(event.path)}\n`
+}
+
+export function printEvents(events: WatchEvent[], json: boolean | undefined): Promise<void> {
+  return print(events.map(json ? jsonLine : eventLine).join(''))
+}
+
+export const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
+
+export function exitCodeFor(signal: NodeJS.Signals): number {
+  return 128 + constants.signals[signal]
+}
+
+/** A signal that fires when the user asks the command to end, so that it can tidy up first. */
+export function interruption(): AbortSignal {
+  const controller = new AbortController()
+  for (const name of ENDING_SIGNALS) {
+    process.once(name, () => {
+      process.exitCode = exitCodeFor(name)
+      controller.abort()
+    })
+  }
+  return controller.signal
+}
