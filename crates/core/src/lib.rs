@@ -14,6 +14,8 @@ pub mod filter;
 pub mod hash;
 mod scan;
 
+pub mod dedup;
 pub mod index;
+pub mod walk;
 
 pub mod watch;

@@ -52,7 +52,9 @@ pub fn from_utf16(units: &[u16]) -> Vec<u8> {
         match decoded.map_err(|error| error.unpaired_surrogate()) {
             Ok(ascii) if ascii.is_ascii() => path.push(ascii as u8),
             Ok(other) => path.extend_from_slice(other.encode_utf8(&mut [0; 4]).as_bytes()),
-            Err(unit) if cfg!(windows) => path.extend([0xED, 0x80 | (unit >> 6) as u8 & 0x3F, 0x80 | unit as u8 & 0x3F]),
+            Err(unit) if cfg!(windows) => {
+                path.extend([0xED, 0x80 | (unit >> 6) as u8 & 0x3F, 0x80 | unit as u8 & 0x3F])
+            }
             Err(unit @ 0xDC80..=0xDCFF) => path.push(unit as u8),
             Err(_) => path.extend_from_slice("\u{FFFD}".as_bytes()),
         }

@@ -80,7 +80,11 @@ impl Scanner {
             max_depth: options.max_depth.unwrap_or(u32::MAX),
             links: Links::Follow,
             rules: if options.gitignore { Rules::above(root, problem) } else { Rules::default() },
-            ancestors: if options.follow_symlinks { Ancestors::default().with_real(root) } else { Ancestors::default() },
+            ancestors: if options.follow_symlinks {
+                Ancestors::default().with_real(root)
+            } else {
+                Ancestors::default()
+            },
         }
     }
 
@@ -138,9 +142,17 @@ impl Scanner {
             match optional(sys::stat(full, Links::Follow).at("follow", full)) {
                 Ok(Some(target)) if target.is_directory() && scope.ancestors.contains(target.id()) => {
                     if judge(Kind::Directory) == Verdict::Skip {
-                        return Ok(Some(Found { kind: Kind::Symlink, shown: false, followed, stat, inner: None, problem }));
+                        return Ok(Some(Found {
+                            kind: Kind::Symlink,
+                            shown: false,
+                            followed,
+                            stat,
+                            inner: None,
+                            problem,
+                        }));
                     }
-                    problem = Some(Error::new("ELOOP", "follow", full, "the link leads to a directory above it").into());
+                    problem =
+                        Some(Error::new("ELOOP", "follow", full, "the link leads to a directory above it").into());
                 }
                 Ok(target) => stat = target.or(stat),
                 Err(error) => problem = Some(error.into()),
@@ -152,18 +164,19 @@ impl Scanner {
         if verdict == Verdict::Skip && !(followed && [Kind::File, Kind::Directory].map(judge) != [Verdict::Skip; 2]) {
             return Ok(None);
         }
-        let inner = (kind == Kind::Directory && verdict != Verdict::Skip && scope.depth + 1 < scope.max_depth).then(|| Scope {
-            path: full.to_vec(),
-            depth: scope.depth + 1,
-            links: if followed { Links::Follow } else { Links::Keep },
-            rules: scope.rules.clone(),
-            ancestors: match stat {
-                _ if followed => scope.ancestors.with_real(full),
-                Some(stat) if follow => scope.ancestors.with(stat.id()),
-                _ => Ancestors::default(),
-            },
-            ..*scope
-        });
+        let inner =
+            (kind == Kind::Directory && verdict != Verdict::Skip && scope.depth + 1 < scope.max_depth).then(|| Scope {
+                path: full.to_vec(),
+                depth: scope.depth + 1,
+                links: if followed { Links::Follow } else { Links::Keep },
+                rules: scope.rules.clone(),
+                ancestors: match stat {
+                    _ if followed => scope.ancestors.with_real(full),
+                    Some(stat) if follow => scope.ancestors.with(stat.id()),
+                    _ => Ancestors::default(),
+                },
+                ..*scope
+            });
         Ok(Some(Found { kind, shown: verdict == Verdict::Show, followed, stat, inner, problem }))
     }
 

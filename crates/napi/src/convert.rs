@@ -152,3 +152,32 @@ pub fn path_text(bytes: &[u8]) -> JsPath {
 pub fn display_path(path: JsPath) -> String {
     core::path::display(&path.0)
 }
+
+/// Numbers as an `ArrayBuffer` that JavaScript owns. A copy, since lent memory is freed only long after a collection.
+pub struct Numbers<T>(pub Vec<T>);
+
+impl<T: Copy + Into<f64>> ToNapiValue for Numbers<T> {
+    unsafe fn to_napi_value(env: sys::napi_env, numbers: Self) -> Result<sys::napi_value> {
+        let (mut data, mut value, length) = (ptr::null_mut(), ptr::null_mut(), size_of_val(&*numbers.0));
+        // SAFETY: the caller vouches for `env`.
+        check_status!(unsafe { sys::napi_create_arraybuffer(env, length, &mut data, &mut value) })?;
+        if length > 0 {
+            // SAFETY: the new buffer has `length` bytes, as has the vector, whose plain numbers have no padding.
+            unsafe { ptr::copy_nonoverlapping(numbers.0.as_ptr().cast::<u8>(), data.cast(), length) };
+        }
+        Ok(value)
+    }
+}
+
+/// What hashing, duplicates and copying share.
+#[napi(object, object_to_js = false)]
+pub struct EffortInput {
+    pub concurrency: Option<f64>,
+    pub progress: bool,
+}
+
+impl From<EffortInput> for core::progress::Effort {
+    fn from(input: EffortInput) -> Self {
+        Self { concurrency: input.concurrency.map(|count| count as usize), progress: input.progress }
+    }
+}

@@ -2,5 +2,7 @@
 
 pub mod channel;
 pub mod convert;
+pub mod hash;
 pub mod snapshot;
+pub mod walk;
 pub mod watch;

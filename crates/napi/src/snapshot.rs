@@ -36,7 +36,7 @@ pub struct SnapshotStat {
 }
 
 #[napi(catch_unwind)]
-pub fn take_snapshot(roots: JsPath, filter: &JsFilter, with_hashes: bool, concurrency: Option<u32>) -> Channel {
+pub fn take_snapshot(roots: JsPath, filter: &JsFilter, with_hashes: bool, concurrency: Option<f64>) -> Channel {
     let (filter, threads) = (Arc::clone(&filter.0), pool::threads(concurrency.map(|count| count as usize)));
     let taken = pool::call(move |job| Snapshot::take(job, &roots.split(), filter, with_hashes, threads).map(Arc::new));
     Channel::new(taken, JsSnapshot::new)

@@ -42,14 +42,14 @@ impl Globs {
                 return Err(malformed(pattern, &"it has more than 100 pairs of braces"));
             }
             let glob = GlobBuilder::new(&anchored(trimmed, body.contains('/')))
-                    .literal_separator(true)
-                    .backslash_escape(true)
-                    .empty_alternates(true)
-                    .case_insensitive(!case_sensitive)
-                    .build()
-                    .map_err(|error| malformed(pattern, error.kind()))?;
-                let (takes_back, directories_only) = (composed.starts_with('!'), body.ends_with('/'));
-                rules.push(Rule { glob, takes_back, directories_only, by_character: OnceLock::new() });
+                .literal_separator(true)
+                .backslash_escape(true)
+                .empty_alternates(true)
+                .case_insensitive(!case_sensitive)
+                .build()
+                .map_err(|error| malformed(pattern, error.kind()))?;
+            let (takes_back, directories_only) = (composed.starts_with('!'), body.ends_with('/'));
+            rules.push(Rule { glob, takes_back, directories_only, by_character: OnceLock::new() });
         }
         let set = GlobSet::new(rules.iter().map(|rule| &rule.glob));
         Ok(Self { set: set.map_err(|error| malformed(&patterns.join(", "), error.kind()))?, rules })

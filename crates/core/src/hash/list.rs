@@ -34,8 +34,14 @@ pub fn parse(file: &[u8]) -> List {
 
 fn parse_line(line: &[u8]) -> Option<Listed> {
     let (is_escaped, line) = line.strip_prefix(b"\\").map_or((false, line), |rest| (true, rest));
-    let tags = [(&b"SHA256 ("[..], Algorithm::Sha256), (b"SHA2-256(", Algorithm::Sha256), (b"SHA256(", Algorithm::Sha256), (b"BLAKE3 (", Algorithm::Blake3)];
-    let tagged = tags.into_iter().find_map(|(tag, algorithm)| Some((line.strip_prefix(tag)?.trim_ascii_end(), algorithm)));
+    let tags = [
+        (&b"SHA256 ("[..], Algorithm::Sha256),
+        (b"SHA2-256(", Algorithm::Sha256),
+        (b"SHA256(", Algorithm::Sha256),
+        (b"BLAKE3 (", Algorithm::Blake3),
+    ];
+    let tagged =
+        tags.into_iter().find_map(|(tag, algorithm)| Some((line.strip_prefix(tag)?.trim_ascii_end(), algorithm)));
     let (hex, name) = match tagged {
         Some((rest, _)) => {
             let (name, hex) = rest.split_last_chunk::<64>()?;

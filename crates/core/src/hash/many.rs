@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 use super::{Algorithm, Digest, Hashed, Reader};
 use crate::error::{Context, Result};
 use crate::job::{self, Sender};
+use crate::pool;
 use crate::progress::{Effort, Meter};
 use crate::sync::{lock, wait_until};
 use crate::sys::{self, Links};
-use crate::pool;
 
 /// How far the threads may run ahead of the first result that is not yet sent.
 const LEAD: usize = 8192;
@@ -99,7 +99,9 @@ fn send_in_order(
     keep_going: bool,
 ) -> Result<()> {
     loop {
-        let is_full = |results: &Results| results.workers_left || results.slots.get(BATCH).is_some() && results.slots[0].is_some();
+        let is_full = |results: &Results| {
+            results.workers_left || results.slots.get(BATCH).is_some() && results.slots[0].is_some()
+        };
         let mut guard = wait_until(changed, lock(results), Some(Instant::now() + SEND_EVERY), is_full);
         let count = guard.slots.iter().take(BATCH).take_while(|slot| slot.is_some()).count();
         let ready: Vec<_> = (guard.first..).zip(guard.slots.drain(..count).flatten()).collect();

@@ -116,7 +116,8 @@ pub fn hash_file(job: &Job, path: &[u8], algorithm: Algorithm, effort: Effort) -
     let (file, stat) = sys::open_regular("hash", path)?;
     let meter = Meter::new(job, effort.progress);
     meter.stage("hash", 1, stat.size);
-    let hashed = Reader::default().hash_open(&Open { file: &file, stat: &stat, path }, algorithm, effort.threads(), &meter)?;
+    let hashed =
+        Reader::default().hash_open(&Open { file: &file, stat: &stat, path }, algorithm, effort.threads(), &meter)?;
     meter.finish();
     Ok(hashed.digest)
 }

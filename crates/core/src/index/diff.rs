@@ -73,7 +73,13 @@ fn pair_moves(changes: &Changes) -> HashMap<usize, usize> {
         let certain = new.birth != 0 || new.is_directory() || (old.size, old.mtime) == (new.size, new.mtime);
         (old.kind == new.kind && certain).then_some(from)
     };
-    changes.iter().map(|(_, change)| change).map(origin).enumerate().filter_map(|(to, from)| Some((to, from?))).collect()
+    changes
+        .iter()
+        .map(|(_, change)| change)
+        .map(origin)
+        .enumerate()
+        .filter_map(|(to, from)| Some((to, from?)))
+        .collect()
 }
 
 /// The events that lead from each change's `before` to its `after`. No path may come twice.
@@ -83,7 +89,8 @@ fn pair_moves(changes: &Changes) -> HashMap<usize, usize> {
 pub fn events(mut changes: Vec<(Vec<u8>, Change)>, rules: &Rules) -> Vec<Event> {
     changes.sort_unstable_by(|a, b| a.0.cmp(&b.0));
     let origins = if rules.pair_moves { pair_moves(&changes) } else { HashMap::new() };
-    let moves: HashMap<&[u8], &[u8]> = origins.iter().map(|(&to, &from)| (&*changes[from].0, &*changes[to].0)).collect();
+    let moves: HashMap<&[u8], &[u8]> =
+        origins.iter().map(|(&to, &from)| (&*changes[from].0, &*changes[to].0)).collect();
     let mut left_late: HashSet<&[u8]> = HashSet::new();
     for mut above in moves.keys().map(|old| path::split(old).0) {
         while left_late.insert(above) {

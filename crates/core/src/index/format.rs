@@ -163,7 +163,8 @@ mod tests {
             let entries = entries.into_iter().map(|(name, (inode, mtime, birth, mode, flags, hash))| {
                 let ([doubtful, unlinked, racy], kind) = (flags, Kind::ALL[usize::from(mode % 4)]);
                 let (size, ctime, owner, links) = (!inode, !mtime, !birth, !mode);
-                let meta = Meta { inode, size, mtime, ctime, birth, owner, mode, links, kind, doubtful, unlinked, racy };
+                let meta =
+                    Meta { inode, size, mtime, ctime, birth, owner, mode, links, kind, doubtful, unlinked, racy };
                 Entry { path: crate::path::join(b"root", &name), meta, hash: hash.map(Box::new) }
             });
             Snapshot::new(vec![b"root"[..].into()], entries.collect())

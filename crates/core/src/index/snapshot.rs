@@ -36,7 +36,8 @@ pub struct Snapshot {
 
 /// The innermost of `roots` that `full` lies in. A root that is a directory does not lie in itself.
 fn root_for<'a>(roots: &'a [Arc<[u8]>], entry: &Entry) -> Option<&'a Arc<[u8]>> {
-    let holds = |root| path::below(root, &entry.path).is_some_and(|rest| !rest.is_empty() || !entry.meta.is_directory());
+    let holds =
+        |root| path::below(root, &entry.path).is_some_and(|rest| !rest.is_empty() || !entry.meta.is_directory());
     roots.iter().filter(|root| holds(root)).max_by_key(|root| root.len())
 }
 
@@ -146,8 +147,12 @@ impl Snapshot {
             return Ok(Vec::new());
         }
         self.check_roots(after.roots.iter().map(|root| &**root))?;
-        let content_differs = |old: &[u8], new: &[u8]| Some(self.get(old)?.hash.as_ref()? != after.get(new)?.hash.as_ref()?);
-        Ok(diff::events(self.changes(after), &diff::Rules { pair_moves: true, attributes: false, content_differs: &content_differs }))
+        let content_differs =
+            |old: &[u8], new: &[u8]| Some(self.get(old)?.hash.as_ref()? != after.get(new)?.hash.as_ref()?);
+        Ok(diff::events(
+            self.changes(after),
+            &diff::Rules { pair_moves: true, attributes: false, content_differs: &content_differs },
+        ))
     }
 
     /// Replaces `file` in one step: a crash leaves the old snapshot or the new one.

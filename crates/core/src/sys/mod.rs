@@ -1,11 +1,11 @@
 //! The system calls that differ between systems, behind one set of names.
 
+#[cfg(all(unix, not(target_os = "linux")))]
+mod bsd;
 #[cfg(target_os = "linux")]
 mod linux;
 #[cfg(not(target_os = "linux"))]
 mod listing;
-#[cfg(all(unix, not(target_os = "linux")))]
-mod bsd;
 #[cfg(unix)]
 mod unix;
 #[cfg(windows)]

@@ -161,13 +161,16 @@ impl Anchor {
 /// Says whether every step has a watch.
 fn watch_steps(sensor: &Sensor, steps: &[Step], is_aside: bool, anchors: &mut Vec<Anchor>) -> bool {
     let mut is_covered = true;
-    let mut watch = |at: &[u8], step: &Step, interest, name: Option<&[u8]>, role| {
-        match sensor.watch(at, step.device, interest, Links::Follow) {
-            Ok(Some(key)) => {
-                anchors.push(Anchor { key, name: name.map(Name::from), role: if is_aside { Role::Aside } else { role } });
-            }
-            _ => is_covered = false,
+    let mut watch = |at: &[u8], step: &Step, interest, name: Option<&[u8]>, role| match sensor.watch(
+        at,
+        step.device,
+        interest,
+        Links::Follow,
+    ) {
+        Ok(Some(key)) => {
+            anchors.push(Anchor { key, name: name.map(Name::from), role: if is_aside { Role::Aside } else { role } });
         }
+        _ => is_covered = false,
     };
     for (index, step) in steps.iter().enumerate() {
         let full = path::join(&step.directory, &step.name);

@@ -69,7 +69,8 @@ impl<'a> Engine<'a> {
         }
         let next_verify = options.verify_interval.map(|interval| Instant::now() + interval);
         let (window, next_poll) = (None, None);
-        let mut engine = Self { options, shared, output, tracker, window, is_due: true, is_wanted: false, next_poll, next_verify };
+        let mut engine =
+            Self { options, shared, output, tracker, window, is_due: true, is_wanted: false, next_poll, next_verify };
         engine.settle_if_unhinted();
         engine.publish();
         output.send_now(Output::Ready);
@@ -140,7 +141,11 @@ impl<'a> Engine<'a> {
         let (polls, verifies) = (has_come(self.next_poll), has_come(self.next_verify));
         if polls || verifies {
             self.catch_up_with_source();
-            if verifies { self.tracker.mark_everything() } else { self.tracker.mark_polled() }
+            if verifies {
+                self.tracker.mark_everything()
+            } else {
+                self.tracker.mark_polled()
+            }
             let revision = self.tracker.ledger.revision;
             self.next_poll = None;
             self.reconcile()?;
@@ -181,7 +186,8 @@ impl<'a> Engine<'a> {
         nodes.into_iter().for_each(|id| self.tracker.mark(id, false));
         self.reconcile()?;
         let tree = &self.tracker.ledger.tree;
-        let has_writer = |(inode, _)| tree.with_inode(inode).next().map_or(Some(false), |id| sys::has_writer(&tree.path(id)));
+        let has_writer =
+            |(inode, _)| tree.with_inode(inode).next().map_or(Some(false), |id| sys::has_writer(&tree.path(id)));
         // With a window open they go out at its end, along with what else is in it.
         if self.tracker.writes.as_mut().is_some_and(|writes| writes.review(now, has_writer)) {
             self.is_due |= self.window.is_none();
@@ -199,7 +205,8 @@ impl<'a> Engine<'a> {
     fn publish(&mut self) {
         let tracker = &mut self.tracker;
         let files = tracker.ledger.roots.keys().filter(|&&id| tracker.ledger.tree[id].directory().is_none());
-        let (polled_files, watched_files): (Vec<&u32>, Vec<&u32>) = files.partition(|id| tracker.anchors.polled.contains(*id));
+        let (polled_files, watched_files): (Vec<&u32>, Vec<&u32>) =
+            files.partition(|id| tracker.anchors.polled.contains(*id));
         *lock(&self.shared.stats) = Stats {
             backend: tracker.sensor.name(),
             entries: tracker.entries,
@@ -279,12 +286,14 @@ impl<'a> Engine<'a> {
         let rules = diff::Rules { pair_moves, attributes: options.attributes, content_differs: &|_, _| None };
         let mut events = diff::events(std::mem::take(&mut ledger.pending).into_iter().collect(), &rules);
         let is_held = |event: &mut Event| {
-            event.kind != EventKind::Moved && writes.as_ref().zip(event.after).is_some_and(|(writes, new)| writes.holds(&new))
+            event.kind != EventKind::Moved
+                && writes.as_ref().zip(event.after).is_some_and(|(writes, new)| writes.holds(&new))
         };
         for Event { path, root, before, after, .. } in events.extract_if(.., is_held) {
             ledger.merge(path, Change { root, before, after, written: before.is_some() });
         }
-        events.retain(|event| options.kinds.contains(&event.kind) && !(options.ignore_directories && event.is_directory));
+        events
+            .retain(|event| options.kinds.contains(&event.kind) && !(options.ignore_directories && event.is_directory));
         if !events.is_empty() {
             let batch: Arc<[Event]> = events.into();
             ledger.note_sent(Arc::clone(&batch));

@@ -81,7 +81,8 @@ impl Ledger {
     fn refilter(&self, full: &[u8], change: Change) -> Option<Change> {
         let roots = self.covering(full);
         let admit = |side: Option<Meta>| {
-            let root = roots.iter().find(|&&root| side.is_some_and(|meta| self.admits(root, full, meta.is_directory())));
+            let root =
+                roots.iter().find(|&&root| side.is_some_and(|meta| self.admits(root, full, meta.is_directory())));
             side.zip(self.roots.get(root?))
         };
         let (before, after) = (admit(change.before), admit(change.after));
@@ -185,7 +186,8 @@ impl Ledger {
     /// Makes all that differs from `since` pending, with today's filters on both sides.
     pub fn catch_up(&mut self, since: &Snapshot) {
         let changes = since.changes(&self.snapshot(0));
-        self.pending = changes.into_iter().filter_map(|(at, change)| self.refilter(&at, change).map(|kept| (at, kept))).collect();
+        self.pending =
+            changes.into_iter().filter_map(|(at, change)| self.refilter(&at, change).map(|kept| (at, kept))).collect();
     }
 
     pub fn note_sent(&mut self, batch: Arc<[Event]>) {

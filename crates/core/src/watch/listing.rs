@@ -121,7 +121,11 @@ impl Tracker {
         let deep = task.deep || directory.rules != task.scope.rules;
         directory.rules = task.scope.rules;
         self.coverage.rekey(id, std::mem::replace(&mut directory.key, key), key);
-        if key.is_some() { self.coverage.polled.remove(&id) } else { self.coverage.polled.insert(id) };
+        if key.is_some() {
+            self.coverage.polled.remove(&id)
+        } else {
+            self.coverage.polled.insert(id)
+        };
         if let Some(limit) = watch.err().filter(|error| error.code == "ENOSPC") {
             self.coverage.report_limit(limit);
         }
@@ -129,8 +133,9 @@ impl Tracker {
         self.ledger.tree.reserve(id, sightings.len());
         for sighting in sightings {
             let tree = &mut self.ledger.tree;
-            let child =
-                tree.child(id, &sighting.name).unwrap_or_else(|| tree.insert(Some(id), sighting.name.clone(), sighting.meta));
+            let child = tree
+                .child(id, &sighting.name)
+                .unwrap_or_else(|| tree.insert(Some(id), sighting.name.clone(), sighting.meta));
             tree[child].seen = true;
             if let (Some(deep), Some(inner)) = (self.update(root, child, &sighting, deep), sighting.inner) {
                 more.extend(self.task(root, child, inner.0, deep));

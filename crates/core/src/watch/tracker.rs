@@ -15,10 +15,10 @@ use crate::filter::gitignore;
 use crate::index::meta::Meta;
 use crate::index::tree::{Name, NodeId};
 use crate::job::Job;
+use crate::path;
 use crate::scan::{Found, Scanner, Scope};
 use crate::stat::{self, Kind};
 use crate::sys::{self, Links};
-use crate::path;
 
 /// An entry as the disk has it.
 pub struct Sighting {
@@ -209,7 +209,11 @@ impl Tracker {
         }
         // It matters only to a file that moved here: any other write has left its doubt in the index.
         if marks.written && marks.deep {
-            self.ledger.pending.get_mut(&self.ledger.tree.path(id)).into_iter().for_each(|change| change.written = true);
+            self.ledger
+                .pending
+                .get_mut(&self.ledger.tree.path(id))
+                .into_iter()
+                .for_each(|change| change.written = true);
         }
     }
 
@@ -256,7 +260,8 @@ impl Tracker {
             return;
         }
         for meta in before.iter().chain(&after).filter(|meta| meta.kind == Kind::File && meta.links > 1) {
-            self.shared.entry(meta.inode).or_default().0 |= meta.doubtful && after.is_none_or(|new| new.same_file(meta));
+            self.shared.entry(meta.inode).or_default().0 |=
+                meta.doubtful && after.is_none_or(|new| new.same_file(meta));
         }
         if let (Some(writes), Some(new)) = (&mut self.writes, after)
             && before.is_none_or(|old| old.was_modified(&new))

@@ -54,9 +54,15 @@ impl Churn {
             24..=30 => fs::rename(path, other),
             31..=32 => fs::rename(&path, &spare).and_then(|()| fs::rename(&other, &path).and(fs::rename(spare, other))),
             33 => remove(&spare).or(Ok(())).and_then(|()| self.write(&spare)).and_then(|()| fs::rename(spare, path)),
-            34 => remove(&path).and_then(|()| if self.random.bool() { fs::create_dir(path) } else { self.write(&path) }),
+            34 => {
+                remove(&path).and_then(|()| if self.random.bool() { fs::create_dir(path) } else { self.write(&path) })
+            }
             35 if self.random.u8(..8) == 0 => {
-                let gone = if self.random.bool() { remove(&self.root) } else { fs::rename(&self.root, self.outside.join("a")) };
+                let gone = if self.random.bool() {
+                    remove(&self.root)
+                } else {
+                    fs::rename(&self.root, self.outside.join("a"))
+                };
                 gone.and_then(|()| fs::create_dir(&self.root))
             }
             _ => match self.view {

@@ -57,7 +57,10 @@ impl View {
         while let Some((directory, depth)) = unread.pop() {
             for entry in directory.read_dir().into_iter().flatten().map(Result::unwrap) {
                 let name = entry.file_name();
-                if self == Self::Ignore && name == "c" || self == Self::Shallow && depth > 2 || self == Self::Gitignore && is_ignored(&entry.path(), entry.path().is_dir()) {
+                if self == Self::Ignore && name == "c"
+                    || self == Self::Shallow && depth > 2
+                    || self == Self::Gitignore && is_ignored(&entry.path(), entry.path().is_dir())
+                {
                     continue;
                 }
                 if self != Self::Include || name == "a" || name == "b" {
@@ -104,7 +107,9 @@ impl Model {
         let mut model = Self { set: BTreeMap::new(), view, is_whole, log: vec![label] };
         for full in view.list(&churn.root).into_iter().filter(|_| !from_nothing) {
             let stat = model.stat(&full);
-            model.set.insert(full, Belief { is_directory: stat.is_directory(), inode: stat.inode, told_at: churn.clock });
+            model
+                .set
+                .insert(full, Belief { is_directory: stat.is_directory(), inode: stat.inode, told_at: churn.clock });
         }
         model
     }
@@ -126,10 +131,12 @@ impl Model {
     pub fn apply(&mut self, event: &Event, clock: u64) {
         let Event { kind, path: full, old_path, is_directory, .. } = event;
         self.log.push(format!("{clock} {kind:?} {} {}", path::display(full), path::display(old_path)));
-        let fresh = Belief { is_directory: *is_directory, inode: event.after.map_or(0, |new| new.inode), told_at: clock };
+        let fresh =
+            Belief { is_directory: *is_directory, inode: event.after.map_or(0, |new| new.inode), told_at: clock };
         let is_alike = |old: Belief| old.is_directory == *is_directory;
         let parent = path::split(full).0;
-        let has_parent = !self.is_whole || *parent == *event.root || self.set.get(parent).is_some_and(|up| up.is_directory);
+        let has_parent =
+            !self.is_whole || *parent == *event.root || self.set.get(parent).is_some_and(|up| up.is_directory);
         let has_children = self.is_whole && self.set.keys().any(|other| path::split(other).0 == &full[..]);
         let is_valid = match kind {
             EventKind::Created => self.set.insert(full.clone(), fresh).is_none() && has_parent,

@@ -103,12 +103,17 @@ impl Source for Notify {
                 // What lies below a top without a stream has no events either.
                 let started = self.ensure_stream(&place);
                 let blind = &mut lock(&self.table).blind;
-                if started.is_ok() { blind.remove(directory) } else { place.1 && blind.insert(place.0.clone()) };
+                if started.is_ok() {
+                    blind.remove(directory)
+                } else {
+                    place.1 && blind.insert(place.0.clone())
+                };
                 started?;
             }
             Interest::Tree { top: false } => {
                 let blind = &lock(&self.table).blind;
-                if !blind.is_empty() && path::os(directory).ancestors().any(|above| blind.contains(path::bytes(above))) {
+                if !blind.is_empty() && path::os(directory).ancestors().any(|above| blind.contains(path::bytes(above)))
+                {
                     return Err(io::ErrorKind::Unsupported.into());
                 }
             }
@@ -215,7 +220,11 @@ impl Sorter {
             if let Some(key) = key_of(directory) {
                 // Below a directory that is new, ignored, or known by another spelling.
                 let rest = path::below(directory, full).unwrap_or(name);
-                hints.push(if is_direct || self.raw { Hint::new(key, rest, mask) } else { Hint::new(key, name, mask::VAGUE) });
+                hints.push(if is_direct || self.raw {
+                    Hint::new(key, rest, mask)
+                } else {
+                    Hint::new(key, name, mask::VAGUE)
+                });
                 break;
             }
             ((directory, name), is_direct) = (path::split(directory), false);

@@ -1,0 +1,104 @@
+//! Listing a tree, in batches that are cheap to hand to the host.
+
+mod sorted;
+
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use crate::error::Result;
+use crate::filter::Filter;
+use crate::job::Sender;
+use crate::pool;
+use crate::scan::{Found, Scanner, Work};
+use crate::stat::{self, Kind};
+use crate::sync::{into_inner, lock};
+
+/// A batch is sent when it has this many entries...
+const BATCH: usize = 1024;
+/// ...or, on a slow disk, when the one before is this old.
+const PATIENCE: Duration = Duration::from_millis(20);
+
+#[derive(Default)]
+pub struct WalkOptions {
+    pub filter: Arc<Filter>,
+    /// The kinds to report; all if `None`.
+    pub kinds: Option<Vec<Kind>>,
+    pub stat: bool,
+    /// Depth first, by the bytes of the names.
+    pub sort: bool,
+    pub concurrency: Option<usize>,
+}
+
+#[derive(Default)]
+pub struct Entries {
+    /// Each path, ended by a NUL.
+    pub paths: Vec<u8>,
+    /// For each entry, its depth times four plus its kind.
+    pub shapes: Vec<u32>,
+    /// With `stat`, for each entry its size, mtime in milliseconds, and mode.
+    pub stats: Vec<f64>,
+}
+
+impl Entries {
+    fn push(&mut self, options: &WalkOptions, full: &[u8], depth: u32, found: &Found) {
+        if options.kinds.as_ref().is_some_and(|kinds| !kinds.contains(&found.kind)) {
+            return;
+        }
+        self.paths.extend_from_slice(full);
+        self.paths.push(0);
+        self.shapes.push(depth << 2 | found.kind as u32);
+        if let Some(stat) = found.stat.as_ref().filter(|_| options.stat) {
+            self.stats.extend([stat.size as f64, stat::milliseconds(stat.mtime), stat.mode.into()]);
+        }
+    }
+}
+
+/// Gathers entries into batches, in the order in which they are added.
+struct Batcher<'a> {
+    output: &'a Sender<Entries>,
+    batch: Entries,
+    last_sent: Instant,
+}
+
+impl Batcher<'_> {
+    fn add(&mut self, entries: &mut Entries) -> Result<()> {
+        self.batch.paths.append(&mut entries.paths);
+        self.batch.shapes.append(&mut entries.shapes);
+        self.batch.stats.append(&mut entries.stats);
+        if self.batch.shapes.len() >= BATCH || self.last_sent.elapsed() >= PATIENCE { self.flush() } else { Ok(()) }
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        if !self.batch.shapes.is_empty() {
+            self.output.send(std::mem::take(&mut self.batch))?;
+            self.last_sent = Instant::now();
+        }
+        Ok(())
+    }
+}
+
+/// Sends the entries below `root`, each directory before its contents.
+pub fn walk(output: &Sender<Entries>, root: &[u8], options: &WalkOptions) -> Result<()> {
+    let scanner = Scanner { filter: Arc::clone(&options.filter), stat: options.stat };
+    let work =
+        Work { job: output, threads: pool::threads(options.concurrency), problem: &|error| output.problem(error) };
+    let batcher = Mutex::new(Batcher { output, batch: Entries::default(), last_sent: Instant::now() });
+    let hand_in = |entries: &mut Entries| lock(&batcher).add(entries);
+    let visit = |entries: &mut Entries, depth, full: &[u8], found: &Found| {
+        entries.push(options, full, depth, found);
+        if entries.shapes.len() >= BATCH { hand_in(entries) } else { Ok(()) }
+    };
+    if options.sort {
+        let mut entries = Entries::default();
+        sorted::scan(&scanner, root, work, |depth, full, found| visit(&mut entries, depth, full, found))?;
+        hand_in(&mut entries)?;
+    } else {
+        scanner.scan(
+            root,
+            work,
+            |entries, scope, full, found| visit(entries, scope.depth + 1, full, found),
+            hand_in,
+        )?;
+    }
+    into_inner(batcher).flush()
+}

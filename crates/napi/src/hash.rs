@@ -1,0 +1,117 @@
+//! Hashing, checksum lists and duplicates.
+
+use std::sync::Arc;
+
+use napi::bindgen_prelude::*;
+use napi_derive::napi;
+use watchpoint_core::dedup::{self, DedupOptions, Group};
+use watchpoint_core::hash::{self, Algorithm, FileHash};
+use watchpoint_core::{job, pool};
+
+use crate::channel::Channel;
+use crate::convert::{EffortInput, JsFilter, JsPath, Numbers, choose};
+
+const ALGORITHMS: [(&str, Algorithm); 2] = [("blake3", Algorithm::Blake3), ("sha256", Algorithm::Sha256)];
+
+fn algorithm(name: Option<String>) -> Result<Algorithm> {
+    name.map_or(Ok(Algorithm::default()), |name| choose(&name, &ALGORITHMS))
+}
+
+#[napi(catch_unwind)]
+pub fn hash_file(path: JsPath, name: Option<String>, effort: EffortInput) -> Result<Channel> {
+    let algorithm = algorithm(name)?;
+    let hashed = pool::call(move |job| hash::hash_file(job, &path.0, algorithm, effort.into()));
+    Ok(Channel::new(hashed, |digest| hash::hex(&digest).to_owned()))
+}
+
+/// Paths to hash, handed over a part at a time so that a long list never stalls the event loop.
+#[napi]
+#[derive(Default)]
+pub struct HashList(Vec<JsPath>);
+
+#[napi]
+impl HashList {
+    #[napi(constructor)]
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    #[napi(catch_unwind)]
+    pub fn add(&mut self, paths: JsPath) {
+        self.0.push(paths);
+    }
+
+    /// Each item has the place of its first file, the digests of that and the following ones, and their sizes.
+    #[napi(catch_unwind)]
+    pub fn start(&mut self, name: Option<String>, effort: EffortInput, keep_going: bool) -> Result<Channel> {
+        let (parts, algorithm) = (std::mem::take(&mut self.0), algorithm(name)?);
+        let hashes = job::stream(move |output| {
+            let paths: Vec<Vec<u8>> = parts.into_iter().flat_map(|part| part.split()).collect();
+            hash::hash_files(output, &paths, algorithm, effort.into(), keep_going)
+        });
+        Ok(Channel::new(hashes, |batch: Vec<FileHash>| {
+            let mut digests = Vec::with_capacity(batch.len() * 64);
+            batch.iter().for_each(|file| digests.extend_from_slice(hash::hex(&file.digest).as_bytes()));
+            let sizes = Numbers(batch.iter().map(|file| file.size as f64).collect());
+            (batch.first().map_or(0.0, |file| file.index as f64), JsPath(digests), sizes)
+        }))
+    }
+}
+
+#[napi(object, object_from_js = false)]
+pub struct Listed {
+    pub path: JsPath,
+    pub hash: String,
+    pub algorithm: Option<&'static str>,
+}
+
+/// The entries, and the numbers of the malformed lines.
+#[napi(catch_unwind)]
+pub fn parse_checksums(file: &[u8]) -> (Vec<Listed>, Vec<u32>) {
+    let list = hash::list::parse(file);
+    let entries = list.entries.into_iter().map(|entry| Listed {
+        path: JsPath(entry.path),
+        hash: hash::hex(&entry.digest).to_owned(),
+        algorithm: ALGORITHMS.iter().find(|known| Some(known.1) == entry.algorithm).map(|known| known.0),
+    });
+    (entries.collect(), list.malformed)
+}
+
+#[napi(object, object_from_js = false)]
+pub struct JsGroup {
+    pub hash: String,
+    pub size: f64,
+    pub wasted_bytes: f64,
+    /// The names of a file each end in NUL, and an empty name ends the file.
+    pub files: JsPath,
+}
+
+#[napi(catch_unwind)]
+pub fn find_duplicates(
+    roots: JsPath,
+    filter: &JsFilter,
+    min_size: Option<f64>,
+    name: Option<String>,
+    effort: EffortInput,
+) -> Result<Channel> {
+    let options = DedupOptions {
+        filter: Arc::clone(&filter.0),
+        min_size: min_size.map_or(dedup::MIN_SIZE, |size| size as u64),
+        algorithm: algorithm(name)?,
+        effort: effort.into(),
+    };
+    let groups = job::stream(move |output| {
+        let mut groups = dedup::find_duplicates(output, &roots.split(), &options)?.into_iter().peekable();
+        while groups.peek().is_some() {
+            output.send(groups.by_ref().take(256).collect())?;
+        }
+        Ok(())
+    });
+    let convert = |group: Group| JsGroup {
+        hash: hash::hex(&group.digest).to_owned(),
+        size: group.size as f64,
+        wasted_bytes: group.wasted_bytes() as f64,
+        files: JsPath::join(group.files.iter().flat_map(|names| names.iter().map(Vec::as_slice).chain([&[][..]]))),
+    };
+    Ok(Channel::new(groups, move |batch: Vec<Group>| batch.into_iter().map(convert).collect::<Vec<_>>()))
+}
