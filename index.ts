@@ -1,5 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
+export { type DuplicateGroup, type DuplicateOptions, findDuplicates, findDuplicatesSync } from './src/duplicates.js'
 export {
   AbortError,
   CopyError,
@@ -11,6 +12,16 @@ export {
   WatchpointError,
 } from './src/errors.js'
 export type { EntryType, EventKind, WatchEvent } from './src/events.js'
+export {
+  type Algorithm,
+  type FileHash,
+  type HashFilesOptions,
+  type HashOptions,
+  hashFile,
+  hashFileSync,
+  hashFiles,
+  hashFilesSync,
+} from './src/hash.js'
 export type {
   AbortOptions,
   ErrorOptions,
@@ -22,6 +33,15 @@ export type {
 } from './src/options.js'
 export { displayPath, type PathLike, pathToBuffer } from './src/paths.js'
 export { Snapshot, type SnapshotOptions, type SnapshotStat, takeSnapshot, takeSnapshotSync } from './src/snapshot.js'
+export {
+  type Entry,
+  type StatEntry,
+  type WalkOptions,
+  walk,
+  walkCollect,
+  walkCollectSync,
+  walkSync,
+} from './src/walk.js'
 export type { AddOptions, SyncWatchOptions, WatchOptions } from './src/watch/options.js'
 export { type SyncWatcher, watchSync } from './src/watch/sync.js'
 export { type Backend, type Watcher, type WatchStats, watch } from './src/watch/watcher.js'

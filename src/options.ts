@@ -2,7 +2,7 @@
 
 import * as check from './checks.js'
 import { FsError } from './errors.js'
-import type { Filter } from './native/binding.js'
+import type { Effort, Filter } from './native/binding.js'
 import { call } from './native/failure.js'
 import { native } from './native/load.js'
 
@@ -98,4 +98,9 @@ export function compileFilter(options: FilterOptions): Filter {
     despiteGitignore: check.asArray(despiteGitignore),
   }
   return call(FsError, () => new (native().Filter)({ ...options, ...globs }))
+}
+
+/** @internal */
+export function effort({ concurrency, onProgress }: ProgressOptions): Effort {
+  return { concurrency, progress: onProgress !== undefined }
 }

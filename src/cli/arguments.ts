@@ -1,9 +1,10 @@
 // The command line as typed, and the flags that several commands share.
 
 import { readFileSync } from 'node:fs'
+import { sep } from 'node:path'
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { native } from '../native/load.js'
-import { fromList } from '../paths.js'
+import { fromList, toPath } from '../paths.js'
 
 /** The command was used wrongly. It exits with 2. */
 export class UsageError extends Error {}
@@ -57,4 +58,12 @@ export function withFilters(command: Command): Command {
     .option('--max-depth <levels>', "how deep to go; 1 is the root's children", number)
     .option('--follow-symlinks', 'follow links below the root')
   return withNegation(command, 'case-sensitive', 'let globs match in any letter case')
+}
+
+/** Spells paths at or below `root` from `root` as it was typed, as `find` does. */
+export function asTyped(root: string): (path: string) => string {
+  const withSeparator = (path: string): string => (path.endsWith(sep) || path.endsWith('/') ? path : path + sep)
+  const absolute = toPath(root)
+  const [length, prefix] = [withSeparator(absolute).length, root === '.' ? '' : withSeparator(root)]
+  return (path) => (path === absolute ? root : prefix + path.slice(length))
 }

@@ -4,8 +4,11 @@ import { Command, CommanderError } from 'commander'
 import { displayPath } from '../../index.js'
 import { commandLine, UsageError } from './arguments.js'
 import { addDiff } from './diff.js'
-import { complain, endOnClosedPipe } from './output.js'
+import { addDupes } from './dupes.js'
+import { addHash } from './hash.js'
+import { complain, endOnClosedPipe, statusLine } from './output.js'
 import { addSnapshot } from './snapshot.js'
+import { addWalk } from './walk.js'
 import { addWatch } from './watch.js'
 
 const { version } = createRequire(import.meta.url)('../package.json') as { version: string }
@@ -25,9 +28,10 @@ const program = new Command('watchpoint')
         ),
       ),
   })
-for (const add of [addWatch, addSnapshot, addDiff]) add(program)
+for (const add of [addWatch, addWalk, addHash, addDupes, addSnapshot, addDiff]) add(program)
 
 endOnClosedPipe()
+process.on('exit', () => statusLine.clear())
 try {
   await program.parseAsync(commandLine(), { from: 'user' })
 } catch (error) {

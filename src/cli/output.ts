@@ -3,7 +3,7 @@
 import { once } from 'node:events'
 import { constants } from 'node:os'
 import { sep } from 'node:path'
-import { displayPath, type WatchEvent } from '../../index.js'
+import { displayPath, pathToBuffer, type WatchEvent } from '../../index.js'
 
 /** Clears whatever stands on the terminal's last line, such as a progress bar, before other text is written. */
 export const statusLine = { clear: (): void => {} }
@@ -17,9 +17,31 @@ export function endOnClosedPipe(): void {
 }
 
 /** Waits while the reader is behind, so that output never piles up in memory. */
-export async function print(text: string | Uint8Array): Promise<void> {
+export async function print(text: string): Promise<void> {
   if (process.stdout.isTTY) statusLine.clear()
-  if (text.length > 0 && !process.stdout.write(text)) await once(process.stdout, 'drain')
+  // A name that was left unescaped goes out as the bytes that it is.
+  const exact = /\p{Surrogate}/u.test(text) ? pathToBuffer(text) : text
+  if (text !== '' && !process.stdout.write(exact)) await once(process.stdout, 'drain')
+}
+
+/** Prints each item. Items that come together are written together. */
+export async function printEach<T>(items: Iterable<T> | AsyncIterable<T>, format: (item: T) => string): Promise<void> {
+  let unwritten = ''
+  function flush(): Promise<void> {
+    const text = unwritten
+    unwritten = ''
+    return print(text)
+  }
+  try {
+    for await (const item of items) {
+      if (unwritten === '') setImmediate(flush)
+      unwritten += format(item)
+      if (unwritten.length > 1 << 16) await flush()
+      else if (process.stdout.writableNeedDrain) await once(process.stdout, 'drain')
+    }
+  } finally {
+    await flush()
+  }
 }
 
 export function complain(message: string): void {
@@ -78,7 +100,7 @@ export function eventLine(event: WatchEvent): string {
 }
 
 export function printEvents(events: WatchEvent[], json: boolean | undefined): Promise<void> {
-  return print(events.map(json ? jsonLine : eventLine).join(''))
+  return printEach(events, json ? jsonLine : eventLine)
 }
 
 export const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const

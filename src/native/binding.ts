@@ -60,6 +60,34 @@ export interface Watcher {
   stats(): { entries: number; watches: number; polledDirectories: number; rescans: number }
 }
 
+export interface Effort {
+  concurrency: number | undefined
+  progress: boolean
+}
+
+/** As `Entries` in crates/core/src/walk. */
+export type EntryBatch = [paths: List, shapes: ArrayBuffer, stats: ArrayBuffer]
+export type HashBatch = [firstIndex: number, digests: string, sizes: ArrayBuffer]
+
+export interface HashList {
+  add(paths: List): void
+  start(algorithm: string | undefined, effort: Effort, keepGoing: boolean): Channel<HashBatch>
+}
+
+export interface Listed {
+  path: string
+  hash: string
+  algorithm?: 'blake3' | 'sha256'
+}
+
+export interface Group {
+  hash: string
+  size: number
+  wastedBytes: number
+  /** The names of each file, and then an empty one. */
+  files: List
+}
+
 /** Options pass as the caller gave them, once checked; the binding picks what it knows. */
 export interface Binding {
   Runtime: new (wake: (ticket: number) => void) => Runtime
@@ -72,4 +100,16 @@ export interface Binding {
   watch(roots: List, filter: Filter, options: object, since: Snapshot | undefined): [Watcher, Channel<List | null>]
   takeSnapshot(roots: List, filter: Filter, hash: boolean, concurrency: number | undefined): Channel<Snapshot>
   loadSnapshot(file: string): Channel<Snapshot>
+
+  walk(root: string, filter: Filter, options: object): Channel<EntryBatch>
+  hashFile(path: string, algorithm: string | undefined, effort: Effort): Channel<string>
+  HashList: new () => HashList
+  parseChecksums(file: Uint8Array): [entries: Listed[], malformedLines: number[]]
+  findDuplicates(
+    roots: List,
+    filter: Filter,
+    minSize: number | undefined,
+    algorithm: string | undefined,
+    effort: Effort,
+  ): Channel<Group[]>
 }

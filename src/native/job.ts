@@ -131,6 +131,12 @@ export class Job<T> {
     }
   }
 
+  /** Cancels the job, and blocks until it has tidied up. */
+  closeSync(): void {
+    this.cancel()
+    this.nextSync()
+  }
+
   /** The only item of a job, once the job has ended. */
   async result(): Promise<T> {
     const item = await this.next()

@@ -29,7 +29,7 @@ export function watchSync(paths: PathLike | readonly PathLike[], options: SyncWa
 
   function close(): void {
     feed.close()
-    feed.job.nextSync()
+    feed.job.closeSync()
     feed.hasEnded = true
   }
 

@@ -1,0 +1,58 @@
+import { statSync } from 'node:fs'
+import type { Command } from 'commander'
+import { displayPath, type FilterOptions, type HashOptions, hashFiles, pathToBuffer, walk } from '../../index.js'
+import { toPath } from '../paths.js'
+import { asTyped, type JsonFlag, UsageError, withConcurrency, withFilters, withJson } from './arguments.js'
+import { checkLists } from './check.js'
+import { fail, jsonLine, printEach } from './output.js'
+import { progressBar } from './progress.js'
+
+/** A line as `sha256sum` and `b3sum` write it. Only on a terminal is more escaped than they could read back. */
+function listLine(hash: string, name: string): string {
+  if (process.stdout.isTTY) return `${hash}  ${displayPath(name)}\n`
+  const portable = process.platform === 'win32' ? name.replaceAll('\\', '/') : name
+  const escaped = portable.replaceAll('\\', '\\\\').replaceAll('\n', '\\n').replaceAll('\r', '\\r')
+  return `${escaped === portable ? '' : '\\'}${hash}  ${escaped}\n`
+}
+
+function isDirectory(path: string): boolean {
+  try {
+    return statSync(pathToBuffer(path)).isDirectory()
+  } catch {
+    // Hashing it gives the better message.
+    return false
+  }
+}
+
+export function addHash(program: Command): void {
+  const command = program
+    .command('hash')
+    .description('print the digests of files, as b3sum and sha256sum do, or check such lists')
+    .argument('[paths...]', 'files or directories; with --check, lists, or - for standard input')
+    .option('-a, --algorithm <name>', 'blake3 or sha256 (default: blake3; with --check, whichever matches)')
+    .option('-c, --check', 'check the files that the lists name')
+  withJson(withConcurrency(withFilters(command))).action(
+    async (paths: string[], flags: FilterOptions & HashOptions & JsonFlag & { check?: boolean }) => {
+      const { json, check, algorithm, concurrency, ...filters } = flags
+      const options = { algorithm, concurrency, onProgress: progressBar() }
+      if (check) return checkLists(paths.length > 0 ? paths : ['-'], options, json)
+      if (paths.length === 0) throw new UsageError('name the files or directories to hash')
+
+      const names = new Map<string, string>()
+      const files: string[] = []
+      for (const given of paths) {
+        const spell = asTyped(given)
+        const found = isDirectory(given)
+          ? walk(given, { ...filters, concurrency, type: 'file', sort: true, onError: fail })
+          : [{ path: toPath(given) }]
+        for await (const { path } of found) {
+          names.set(path, spell(path))
+          files.push(path)
+        }
+      }
+      await printEach(hashFiles(files, { ...options, onError: fail }), (file) =>
+        json ? jsonLine(file) : listLine(file.hash, names.get(file.path) ?? file.path),
+      )
+    },
+  )
+}

@@ -1,0 +1,36 @@
+import { type Command, Option } from 'commander'
+import { displayPath, type Entry, type StatEntry, type WalkOptions, walk } from '../../index.js'
+import { asTyped, commaSeparated, type JsonFlag, withConcurrency, withFilters, withJson } from './arguments.js'
+import { fail, jsonLine, printEach } from './output.js'
+import { counted, showStatus } from './progress.js'
+
+function statColumns(entry: Entry | StatEntry): string {
+  if (!('size' in entry)) return ''
+  const mode = (entry.mode & 0o7777).toString(8).padStart(4, '0')
+  return `${mode} ${String(entry.size).padStart(12)} ${new Date(entry.mtimeMs).toISOString()} `
+}
+
+export function addWalk(program: Command): void {
+  const command = program
+    .command('walk')
+    .description('list everything below directories')
+    .argument('[roots...]', 'directories (default: the working directory)')
+    .option('--type <types>', 'some of file,directory,symlink,other', commaSeparated)
+    .option('--stat', 'also print mode, size and mtime')
+    .option('--sort', 'go depth first, by name')
+    .addOption(new Option('-0, --null', 'end each path with NUL and print it exactly, for xargs -0').conflicts('json'))
+  withJson(withConcurrency(withFilters(command))).action(
+    async (roots: string[], { json, null: exact, ...options }: WalkOptions & JsonFlag & { null?: boolean }) => {
+      let count = 0
+      for (const root of roots.length > 0 ? roots : ['.']) {
+        const spell = asTyped(root)
+        const show = exact && !process.stdout.isTTY ? spell : (path: string) => displayPath(spell(path))
+        await printEach(walk(root, { ...options, onError: fail }), (entry) => {
+          // On a terminal the paths themselves show progress.
+          if (++count % 20_000 === 0 && !process.stdout.isTTY) showStatus(`walk  ${counted(count, 'entry', 'entries')}`)
+          return json ? jsonLine(entry) : statColumns(entry) + show(entry.path) + (exact ? '\0' : '\n')
+        })
+      }
+    },
+  )
+}

@@ -1,0 +1,68 @@
+import * as check from './checks.js'
+import { HashError } from './errors.js'
+import { type HashFilesOptions, hashChecks } from './hash.js'
+import type { Group } from './native/binding.js'
+import { Job } from './native/job.js'
+import { native } from './native/load.js'
+import { collect, collectSync } from './native/stream.js'
+import { compileFilter, effort, type FilterOptions, filterChecks } from './options.js'
+import { type PathLike, toList } from './paths.js'
+
+/** Options of {@link findDuplicates}. */
+export interface DuplicateOptions extends FilterOptions, HashFilesOptions {
+  /** Smaller files are left out. Default: 1, which leaves out empty ones. */
+  minSize?: number | undefined
+}
+
+/** Two or more distinct files with the same content. */
+export interface DuplicateGroup {
+  hash: string
+  /** Of each file. */
+  size: number
+  /** One path for each distinct file, sorted, so that deleting all but one never loses data. */
+  paths: string[]
+  /** For those of `paths` that have hard links under the roots, their other names. */
+  hardLinks: Record<string, string[]>
+  /** What keeping only one would free. */
+  wastedBytes: number
+}
+
+const checks: check.Checks<DuplicateOptions> = { ...filterChecks, ...hashChecks, minSize: check.wholeFrom(0) }
+
+function start(roots: PathLike | readonly PathLike[], options: DuplicateOptions): Job<Group[]> {
+  check.checkOptions(options, checks)
+  const [list, filter] = [toList(roots, 'root'), compileFilter(options)]
+  return new Job(
+    () => native().findDuplicates(list, filter, options.minSize, options.algorithm, effort(options)),
+    HashError,
+    options,
+  )
+}
+
+function unpack(batch: Group[], into: DuplicateGroup[]): void {
+  for (const { hash, size, files, wastedBytes } of batch) {
+    const group: DuplicateGroup = { hash, size, paths: [], hardLinks: {}, wastedBytes }
+    for (const names of files.slice(0, -2).split('\0\0')) {
+      const [path = '', ...others] = names.split('\0')
+      group.paths.push(path)
+      if (others.length > 0) group.hardLinks[path] = others
+    }
+    into.push(group)
+  }
+}
+
+/** Groups of files with the same content, most waste first. A file that fails or changes goes to `onError`. */
+export async function findDuplicates(
+  roots: PathLike | readonly PathLike[],
+  options: DuplicateOptions = {},
+): Promise<DuplicateGroup[]> {
+  return collect(start(roots, options), unpack)
+}
+
+/** The blocking form of {@link findDuplicates}. */
+export function findDuplicatesSync(
+  roots: PathLike | readonly PathLike[],
+  options: DuplicateOptions = {},
+): DuplicateGroup[] {
+  return collectSync(start(roots, options), unpack)
+}

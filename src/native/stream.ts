@@ -1,0 +1,84 @@
+// The iterators that all streams share: batches come from a job, and items go out one at a time.
+
+import { DONE, type Job } from './job.js'
+
+/** Starts at the first `next`, unless it is given a job that runs already. */
+export class Stream<Batch, Item> implements AsyncIterableIterator<Item> {
+  readonly #start: () => Job<Batch> | Promise<Job<Batch>>
+  readonly #unpack: (batch: Batch) => Item[]
+  #job: Job<Batch> | undefined
+  #items: Item[] = []
+  #cursor = 0
+  #isDone = false
+  #refill: Promise<void> | undefined
+
+  constructor(source: Job<Batch> | (() => Job<Batch> | Promise<Job<Batch>>), unpack: (batch: Batch) => Item[]) {
+    this.#start = typeof source === 'function' ? source : () => source
+    this.#job = typeof source === 'function' ? undefined : source
+    this.#unpack = unpack
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this
+  }
+
+  // Written out, since an async generator costs several promises an item.
+  next(): Promise<IteratorResult<Item>> {
+    if (this.#cursor < this.#items.length && !this.#job?.isCancelled) {
+      return Promise.resolve({ done: false, value: this.#items[this.#cursor++] as Item })
+    }
+    if (this.#isDone) return Promise.resolve({ done: true, value: undefined })
+    this.#refill ??= this.#fetch().finally(() => {
+      this.#refill = undefined
+    })
+    return this.#refill.then(() => this.next())
+  }
+
+  async #fetch(): Promise<void> {
+    let batch: Batch | typeof DONE = DONE
+    try {
+      this.#job ??= await this.#start()
+      if (this.#isDone) this.#job.cancel()
+      batch = await this.#job.nextInTurn()
+    } finally {
+      this.#isDone ||= batch === DONE
+      this.#items = batch === DONE ? [] : this.#unpack(batch)
+      this.#cursor = 0
+    }
+  }
+
+  /** Resolves once the job's threads have let go of everything. */
+  async return(): Promise<IteratorResult<Item>> {
+    this.#isDone = true
+    this.#job?.cancel()
+    await this.#job?.next().catch(() => {})
+    return { done: true, value: undefined }
+  }
+}
+
+export function* streamSync<Batch, Item>(start: () => Job<Batch>, unpack: (batch: Batch) => Item[]): Generator<Item> {
+  const job = start()
+  try {
+    for (let batch = job.nextSync(); batch !== DONE; batch = job.nextSync()) {
+      for (const item of unpack(batch)) if (!job.isCancelled) yield item
+    }
+  } finally {
+    job.closeSync()
+  }
+}
+
+/** All the items. `unpack` adds a batch's to the array that it is given. */
+export async function collect<Batch, Item>(
+  job: Job<Batch>,
+  unpack: (batch: Batch, into: Item[]) => void,
+): Promise<Item[]> {
+  const items: Item[] = []
+  for (let batch = await job.nextInTurn(); batch !== DONE; batch = await job.nextInTurn()) unpack(batch, items)
+  return items
+}
+
+export function collectSync<Batch, Item>(job: Job<Batch>, unpack: (batch: Batch, into: Item[]) => void): Item[] {
+  const items: Item[] = []
+  for (let batch = job.nextSync(); batch !== DONE; batch = job.nextSync()) unpack(batch, items)
+  return items
+}
