@@ -1,5 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
+export { type CopyOptions, type CopyResult, copy, copySync, type MoveOptions, move, moveSync } from './src/copy.js'
 export { type DuplicateGroup, type DuplicateOptions, findDuplicates, findDuplicatesSync } from './src/duplicates.js'
 export {
   AbortError,
@@ -33,6 +34,7 @@ export type {
 } from './src/options.js'
 export { displayPath, type PathLike, pathToBuffer } from './src/paths.js'
 export { Snapshot, type SnapshotOptions, type SnapshotStat, takeSnapshot, takeSnapshotSync } from './src/snapshot.js'
+export { type Tail, type TailOptions, tail } from './src/tail.js'
 export {
   type Entry,
   type StatEntry,
@@ -42,6 +44,34 @@ export {
   walkCollectSync,
   walkSync,
 } from './src/walk.js'
+export {
+  type Handler,
+  type Logger,
+  logEvents,
+  matchPatterns,
+  matchRegexes,
+  type PatternOptions,
+  type RegexOptions,
+} from './src/watch/handlers.js'
+export { Observer, type ObserverOptions, type ScheduledWatch } from './src/watch/observer.js'
 export type { AddOptions, SyncWatchOptions, WatchOptions } from './src/watch/options.js'
+export {
+  type RawEvent,
+  type RawEventType,
+  type RawOptions,
+  type RawWatcher,
+  type SyncRawOptions,
+  type SyncRawWatcher,
+  watchRaw,
+  watchRawSync,
+} from './src/watch/raw.js'
 export { type SyncWatcher, watchSync } from './src/watch/sync.js'
 export { type Backend, type Watcher, type WatchStats, watch } from './src/watch/watcher.js'
+export { type WatchpointChange, WatchpointHandler } from './src/watchpoint/handler.js'
+export {
+  type Lock,
+  type LockOptions,
+  type WaitOptions,
+  Watchpoint,
+  type WatchpointKey,
+} from './src/watchpoint/point.js'

@@ -1,10 +1,10 @@
 // The command line as typed, and the flags that several commands share.
 
-import { readFileSync } from 'node:fs'
+import { readFileSync, statSync } from 'node:fs'
 import { sep } from 'node:path'
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { native } from '../native/load.js'
-import { fromList, toPath } from '../paths.js'
+import { fromList, pathToBuffer, toPath } from '../paths.js'
 
 /** The command was used wrongly. It exits with 2. */
 export class UsageError extends Error {}
@@ -66,4 +66,25 @@ export function asTyped(root: string): (path: string) => string {
   const absolute = toPath(root)
   const [length, prefix] = [withSeparator(absolute).length, root === '.' ? '' : withSeparator(root)]
   return (path) => (path === absolute ? root : prefix + path.slice(length))
+}
+
+/** Takes out what commander can't parse: the command after `--`, and the second value of `--on`. */
+export function splitCommandLine(all: string[]): { args: string[]; trailing: string[] | undefined } {
+  const takesCommand = all[0] === 'watch' || (all[0] === 'point' && all[1] === 'lock')
+  const [args, rest] = [[] as string[], [...all]]
+  for (let arg = rest.shift(); arg !== undefined; arg = rest.shift()) {
+    if (takesCommand && arg === '--') return { args, trailing: rest }
+    args.push(arg)
+    if (takesCommand && arg === '--on' && rest[1] !== '--') args.push(rest.splice(0, 2).join('\0'))
+  }
+  return { args, trailing: undefined }
+}
+
+/** False where it can't be told; using the path then gives the better message. */
+export function isDirectory(path: string): boolean {
+  try {
+    return statSync(pathToBuffer(path)).isDirectory()
+  } catch {
+    return false
+  }
 }

@@ -1,7 +1,6 @@
-import { statSync } from 'node:fs'
 import type { Command } from 'commander'
-import { pathToBuffer, Snapshot, type SnapshotOptions, takeSnapshot } from '../../index.js'
-import { type JsonFlag, withConcurrency, withFilters, withJson } from './arguments.js'
+import { Snapshot, type SnapshotOptions, takeSnapshot } from '../../index.js'
+import { isDirectory, type JsonFlag, withConcurrency, withFilters, withJson } from './arguments.js'
 import { fail, printEvents } from './output.js'
 
 export function addDiff(program: Command): void {
@@ -16,7 +15,7 @@ export function addDiff(program: Command): void {
     async (file: string, other: string | undefined, flags: SnapshotOptions & JsonFlag & { exitCode?: boolean }) => {
       const { json, exitCode, ...options } = flags
       const before = await Snapshot.load(file)
-      const isOnDisk = other === undefined || statSync(pathToBuffer(other), { throwIfNoEntry: false })?.isDirectory()
+      const isOnDisk = other === undefined || isDirectory(other)
       const after = isOnDisk
         ? await takeSnapshot(other ?? before.roots, { hash: before.hasHashes, ...options, onError: fail })
         : await Snapshot.load(other)

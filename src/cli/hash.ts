@@ -1,8 +1,7 @@
-import { statSync } from 'node:fs'
 import type { Command } from 'commander'
-import { displayPath, type FilterOptions, type HashOptions, hashFiles, pathToBuffer, walk } from '../../index.js'
+import { displayPath, type FilterOptions, type HashOptions, hashFiles, walk } from '../../index.js'
 import { toPath } from '../paths.js'
-import { asTyped, type JsonFlag, UsageError, withConcurrency, withFilters, withJson } from './arguments.js'
+import { asTyped, isDirectory, type JsonFlag, UsageError, withConcurrency, withFilters, withJson } from './arguments.js'
 import { checkLists } from './check.js'
 import { fail, jsonLine, printEach } from './output.js'
 import { progressBar } from './progress.js'
@@ -13,15 +12,6 @@ function listLine(hash: string, name: string): string {
   const portable = process.platform === 'win32' ? name.replaceAll('\\', '/') : name
   const escaped = portable.replaceAll('\\', '\\\\').replaceAll('\n', '\\n').replaceAll('\r', '\\r')
   return `${escaped === portable ? '' : '\\'}${hash}  ${escaped}\n`
-}
-
-function isDirectory(path: string): boolean {
-  try {
-    return statSync(pathToBuffer(path)).isDirectory()
-  } catch {
-    // Hashing it gives the better message.
-    return false
-  }
 }
 
 export function addHash(program: Command): void {

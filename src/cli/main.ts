@@ -2,12 +2,15 @@
 import { createRequire } from 'node:module'
 import { Command, CommanderError } from 'commander'
 import { displayPath } from '../../index.js'
-import { commandLine, UsageError } from './arguments.js'
+import { commandLine, splitCommandLine, UsageError } from './arguments.js'
+import { addCopy } from './copy.js'
 import { addDiff } from './diff.js'
 import { addDupes } from './dupes.js'
 import { addHash } from './hash.js'
 import { complain, endOnClosedPipe, statusLine } from './output.js'
+import { addPoint } from './point.js'
 import { addSnapshot } from './snapshot.js'
+import { addTail } from './tail.js'
 import { addWalk } from './walk.js'
 import { addWatch } from './watch.js'
 
@@ -28,12 +31,14 @@ const program = new Command('watchpoint')
         ),
       ),
   })
-for (const add of [addWatch, addWalk, addHash, addDupes, addSnapshot, addDiff]) add(program)
+const { args, trailing } = splitCommandLine(commandLine())
+for (const add of [addWatch, addWalk, addHash, addDupes, addCopy, addSnapshot, addDiff, addTail, addPoint])
+  add(program, trailing)
 
 endOnClosedPipe()
 process.on('exit', () => statusLine.clear())
 try {
-  await program.parseAsync(commandLine(), { from: 'user' })
+  await program.parseAsync(args, { from: 'user' })
 } catch (error) {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2
   else if (!(error instanceof Error && error.name === 'AbortError')) {

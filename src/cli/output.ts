@@ -109,12 +109,13 @@ export function exitCodeFor(signal: NodeJS.Signals): number {
   return 128 + constants.signals[signal]
 }
 
-/** A signal that fires when the user asks the command to end, so that it can tidy up first. */
+/** A signal that fires when the user asks the command to end, so that it can tidy up. Asking twice exits at once. */
 export function interruption(): AbortSignal {
   const controller = new AbortController()
   for (const name of ENDING_SIGNALS) {
-    process.once(name, () => {
+    process.on(name, () => {
       process.exitCode = exitCodeFor(name)
+      if (controller.signal.aborted) process.exit()
       controller.abort()
     })
   }

@@ -1,14 +1,30 @@
 import type { Command } from 'commander'
-import { Snapshot, type WatchOptions, watch } from '../../index.js'
-import { commaSeparated, type JsonFlag, number, withFilters, withJson, withNegation } from './arguments.js'
-import { complain, interruption, printEvents, remark } from './output.js'
+import { type RawEvent, type RawOptions, Snapshot, type WatchOptions, watch, watchRaw } from '../../index.js'
+import { commaSeparated, type JsonFlag, number, UsageError, withFilters, withJson, withNegation } from './arguments.js'
+import { complain, interruption, jsonLine, printEach, printEvents, remark, showPath } from './output.js'
+import { type RunFlags, runOnSave } from './run.js'
 
-type Flags = Omit<WatchOptions, 'since'> & JsonFlag & { since?: string; quietMs?: number }
+interface Flags extends Omit<WatchOptions, 'since'>, RunFlags, JsonFlag, Pick<RawOptions, 'types'> {
+  since?: string
+  quietMs?: number
+  raw?: boolean
+}
 
-export function addWatch(program: Command): void {
+function rawLine({ type, path, isDirectory, cookie }: RawEvent): string {
+  return `${type.padEnd(12)} ${showPath(path)}${isDirectory ? '/' : ''}${cookie ? ` (cookie ${cookie})` : ''}\n`
+}
+
+/** `--on` takes two values, which `splitCommandLine` has joined with a NUL. */
+function rule(text: string, earlier: string[][] = []): string[][] {
+  if (!text.includes('\0')) throw new UsageError('--on needs a glob and a command')
+  return [...earlier, text.split('\0')]
+}
+
+function declare(program: Command): Command {
   const command = program
     .command('watch')
-    .description('print changes as they happen')
+    .description('print changes as they happen, or run commands for them')
+    .usage('[options] [paths...] [-- command...]')
     .argument('[paths...]', 'directories or files (default: the working directory)')
     .option('--debounce-ms <ms>', 'deliver after this much quiet (default: 50)', number)
     .option('--max-wait-ms <ms>', 'deliver no later than this (default: 1000)', number)
@@ -23,15 +39,49 @@ export function addWatch(program: Command): void {
     .option('--backend <backend>', 'auto, native or poll (default: auto)')
     .option('--poll-interval-ms <ms>', 'the pause between polls (default: 500)', number)
     .option('--verify-interval-ms <ms>', 'also compare with the disk this often', number)
-  withNegation(command, 'recursive', "watch only a directory's own entries")
-  withJson(withFilters(command)).action(async (paths: string[], { json, since, quietMs, ...options }: Flags) => {
-    const watcher = watch(paths.length > 0 ? paths : '.', {
-      ...options,
-      awaitWriteFinish: quietMs === undefined ? options.awaitWriteFinish : { quietMs },
+  withJson(withNegation(command, 'recursive', "watch only a directory's own entries"))
+  withFilters(command.optionsGroup('Filters:'))
+  return command
+    .optionsGroup('Running commands ({}, {dir}, {name}, {stem} or {ext} runs one for each file):')
+    .option('--on <glob> <command>', 'run a command for changes that match; may be repeated', rule)
+    .option('--restart', 'keep the command running, and restart it on each change')
+    .option('--stop-timeout-ms <ms>', 'how long it may take to end before it is killed (default: 2000)', number)
+    .option('--clear', 'clear the terminal before each run')
+    .option('--no-gitignore', 'also run for what .gitignore names')
+    .option('--editor-files', "also run for editors' temporary files")
+    .optionsGroup('Raw events:')
+    .option('--raw', "print the OS's events as they come")
+    .option('--types <types>', 'some of create,delete,modify,open,closeWrite and the rest', commaSeparated)
+}
+
+export function addWatch(program: Command, trailing: string[] | undefined): void {
+  declare(program).action(async (given: string[], flags: Flags) => {
+    const { json, since, quietMs, raw, types, on, restart, clear, editorFiles, stopTimeoutMs, ...rest } = flags
+    const paths = given.length > 0 ? given : ['.']
+    const hooks = { signal: interruption(), onError: (error: Error): void => complain(error.message) }
+    const runs = trailing !== undefined || on !== undefined
+    if (raw) {
+      if (runs || Object.keys(flags).some((name) => !['raw', 'types', 'recursive', 'json'].includes(name))) {
+        throw new UsageError('--raw goes only with --types, --no-recursive and --json')
+      }
+      const watcher = watchRaw(paths, { ...hooks, types, recursive: rest.recursive })
+      await watcher.ready
+      remark('watching; Ctrl-C ends it')
+      return printEach(watcher, json ? jsonLine : rawLine)
+    }
+    if (types) throw new UsageError('--types needs --raw')
+    const options: WatchOptions = {
+      ...rest,
+      ...hooks,
+      awaitWriteFinish: quietMs === undefined ? rest.awaitWriteFinish : { quietMs },
       since: since === undefined ? undefined : await Snapshot.load(since),
-      signal: interruption(),
-      onError: (error) => complain(error.message),
-    })
+    }
+    if (runs && json) throw new UsageError('--json prints events, and does not go with a command')
+    if (runs) return runOnSave(paths, trailing, options, flags)
+    if (restart || clear || editorFiles || stopTimeoutMs !== undefined) {
+      throw new UsageError('name a command to run: watchpoint watch [paths...] -- <command...>')
+    }
+    const watcher = watch(paths, options)
     await watcher.ready
     remark(`watching ${watcher.stats().entries} paths with ${watcher.backend}; Ctrl-C ends it`)
     for await (const batch of watcher.batches()) await printEvents(batch, json)

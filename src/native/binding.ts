@@ -32,9 +32,8 @@ export interface Runtime {
   keepAlive(alive: boolean): void
 }
 
-declare const opaque: unique symbol
 export interface Filter {
-  readonly [opaque]: 'filter'
+  shows(root: string, path: string, isDirectory: boolean): boolean
 }
 
 export interface Snapshot {
@@ -88,6 +87,29 @@ export interface Group {
   files: List
 }
 
+export interface Point {
+  path(): string
+  create(): boolean
+  exists(): boolean
+  remove(): boolean
+  tryLock(): Lock | null
+  lock(timeoutMs: number | undefined): Channel<Lock>
+}
+
+export interface Lock {
+  release(): void
+}
+
+/** For each event its type, path and watched path; and whether it is a directory, its cookie and its mask. */
+export type RawBatch = [texts: List, numbers: ArrayBuffer]
+
+export interface RawWatcher {
+  change(adds: boolean, paths: List): Channel<void>
+}
+
+/** The offset at which reading goes on; or lines that end in LF, and the offset after each. */
+export type LineBatch = number | [lines: string, ends: ArrayBuffer]
+
 /** Options pass as the caller gave them, once checked; the binding picks what it knows. */
 export interface Binding {
   Runtime: new (wake: (ticket: number) => void) => Runtime
@@ -112,4 +134,20 @@ export interface Binding {
     algorithm: string | undefined,
     effort: Effort,
   ): Channel<Group[]>
+  transfer(
+    input: object,
+    filter: Filter,
+    effort: Effort,
+  ): Channel<{ files: number; directories: number; bytes: number; skipped: string[] }>
+
+  Point: new (base: string, name: string) => Point
+  waitForPoints(points: Point[], present: boolean, all: boolean, timeoutMs: number | undefined): Channel<number>
+  pointChanges(points: Point[]): Channel<[index: number, exists: boolean][]>
+
+  watchRaw(
+    roots: List,
+    types: readonly string[] | undefined,
+    recursive: boolean | undefined,
+  ): [RawWatcher, Channel<RawBatch>]
+  tail(file: string, offset: number | undefined, encoding: string | undefined): Channel<LineBatch>
 }

@@ -14,7 +14,10 @@ export const DONE = Symbol('done')
 const LONGEST_BLOCK_MS = isMainThread ? Number.POSITIVE_INFINITY : 50
 
 export interface Hooks {
+  /** Ends the job with an `AbortError`. */
   signal?: AbortSignal | undefined
+  /** Ends it without an error. */
+  endSignal?: AbortSignal | undefined
   onError?: ((error: FsError) => void) | undefined
   onProgress?: ((progress: Progress) => void) | undefined
 }
@@ -25,7 +28,7 @@ export class Job<T> {
   readonly #errorClass: ErrorClass
   readonly #hooks: Hooks
   readonly #warnings = new Warnings()
-  readonly #stopListening: () => void
+  #stopListening = (): void => {}
   #isCancelled = false
   #hasEnded = false
   #failure: { error: unknown } | undefined
@@ -35,13 +38,15 @@ export class Job<T> {
 
   /** If the signal has fired, it throws and nothing is started. */
   constructor(start: () => Channel<T>, errorClass: ErrorClass, hooks: Hooks = {}) {
-    const { signal } = hooks
+    const { signal, endSignal } = hooks
     if (signal?.aborted) throw new AbortError(signal.reason)
     this.#channel = start()
     this.#errorClass = errorClass
     this.#hooks = hooks
     runtime().adopt(this.#channel)
-    this.#stopListening = onAbort(signal, () => this.#fail(new AbortError(signal?.reason)))
+    this.#stopListening = onAbort(signal ?? endSignal, () =>
+      signal ? this.#fail(new AbortError(signal.reason)) : this.cancel(),
+    )
   }
 
   get isCancelled(): boolean {
@@ -67,7 +72,7 @@ export class Job<T> {
       const left = deadline && Math.max(0, deadline - performance.now())
       const message = this.#channel.take(Math.min(left, LONGEST_BLOCK_MS))
       if (!message) {
-        if (left <= LONGEST_BLOCK_MS) return PENDING
+        if (left <= LONGEST_BLOCK_MS && Number.isFinite(left)) return PENDING
       } else if (message.kind === END) {
         this.#hasEnded = true
         this.#stopListening()
@@ -124,11 +129,10 @@ export class Job<T> {
     return this.next()
   }
 
-  nextSync(): T | typeof DONE {
-    for (;;) {
-      const item = this.take(Number.POSITIVE_INFINITY)
-      if (item !== PENDING) return item
-    }
+  /** A time-out counts as the end. */
+  nextSync(timeoutMs = Number.POSITIVE_INFINITY): T | typeof DONE {
+    const item = this.take(timeoutMs)
+    return item === PENDING ? DONE : item
   }
 
   /** Cancels the job, and blocks until it has tidied up. */

@@ -56,10 +56,15 @@ export class Stream<Batch, Item> implements AsyncIterableIterator<Item> {
   }
 }
 
-export function* streamSync<Batch, Item>(start: () => Job<Batch>, unpack: (batch: Batch) => Item[]): Generator<Item> {
+/** `quietMs` without a batch ends it. */
+export function* streamSync<Batch, Item>(
+  start: () => Job<Batch>,
+  unpack: (batch: Batch) => Item[],
+  quietMs?: number,
+): Generator<Item> {
   const job = start()
   try {
-    for (let batch = job.nextSync(); batch !== DONE; batch = job.nextSync()) {
+    for (let batch = job.nextSync(quietMs); batch !== DONE; batch = job.nextSync(quietMs)) {
       for (const item of unpack(batch)) if (!job.isCancelled) yield item
     }
   } finally {
@@ -81,4 +86,34 @@ export function collectSync<Batch, Item>(job: Job<Batch>, unpack: (batch: Batch,
   const items: Item[] = []
   for (let batch = job.nextSync(); batch !== DONE; batch = job.nextSync()) unpack(batch, items)
   return items
+}
+
+/** What raw watchers and `tail` share: a stream that runs from the start, and whose first item says that it is ready. */
+export class LiveStream<Batch, Item> {
+  readonly ready: Promise<void>
+  readonly #items: Stream<Batch, Item>
+  readonly #job: Job<Batch>
+
+  constructor(job: Job<Batch>, unpack: (batch: Batch) => Item[]) {
+    this.#job = job
+    this.ready = job.next().then((first) => void (first !== DONE && unpack(first)))
+    this.ready.catch(() => {})
+    this.#items = new Stream(() => this.ready.then(() => job), unpack)
+  }
+
+  async close(): Promise<void> {
+    this.#job.cancel()
+    await this.#job.next().catch(() => {})
+  }
+
+  /** The items, each passed through `hand` as it goes out. Leaving the loop closes the stream. */
+  loop<Out>(hand: (item: Item) => Out): AsyncIterator<Out> {
+    return {
+      next: async () => {
+        const result = await this.#items.next()
+        return result.done ? result : { done: false, value: hand(result.value) }
+      },
+      return: async () => ({ done: true, value: await this.close() }),
+    }
+  }
 }

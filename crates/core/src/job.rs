@@ -130,6 +130,12 @@ impl<T: Send + 'static> Sender<T> {
         self.run(|sender| result.map(|item| sender.send_now(item)));
     }
 
+    /// Sends the only item and ends, for work that still has slow tidying to do.
+    pub fn finish_with(&self, item: T) {
+        self.send_now(item);
+        self.push(Message::End(Ok(())));
+    }
+
     /// Does the work on this thread and ends the job with its result. A panic becomes an error.
     pub fn run(self, work: impl FnOnce(&Self) -> Result<()>) {
         self.push(Message::End(guarded(|| work(&self))));

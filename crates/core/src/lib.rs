@@ -14,8 +14,12 @@ pub mod filter;
 pub mod hash;
 mod scan;
 
+pub mod copy;
 pub mod dedup;
 pub mod index;
 pub mod walk;
 
 pub mod watch;
+
+pub mod tail;
+pub mod watchpoint;

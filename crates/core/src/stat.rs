@@ -85,6 +85,11 @@ pub fn from_system_time(time: SystemTime) -> i64 {
     time.duration_since(UNIX_EPOCH).map_or_else(|before| -clamp(before.duration()), clamp)
 }
 
+pub fn to_system_time(time: i64) -> SystemTime {
+    let span = Duration::from_nanos(time.unsigned_abs());
+    if time < 0 { UNIX_EPOCH.checked_sub(span) } else { UNIX_EPOCH.checked_add(span) }.unwrap_or(UNIX_EPOCH)
+}
+
 pub fn now() -> i64 {
     from_system_time(SystemTime::now())
 }

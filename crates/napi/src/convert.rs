@@ -136,6 +136,11 @@ impl JsFilter {
         };
         or_throw(env, Filter::new(options)).map(Self)
     }
+
+    #[napi(catch_unwind)]
+    pub fn shows(&self, root: JsPath, path: JsPath, is_directory: bool) -> bool {
+        self.0.matches(&root.0, &path.0, is_directory)
+    }
 }
 
 #[napi(catch_unwind)]

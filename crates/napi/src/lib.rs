@@ -2,7 +2,11 @@
 
 pub mod channel;
 pub mod convert;
+pub mod copy;
 pub mod hash;
+pub mod raw;
 pub mod snapshot;
+pub mod tail;
 pub mod walk;
 pub mod watch;
+pub mod watchpoint;

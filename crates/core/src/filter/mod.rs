@@ -58,6 +58,34 @@ impl Filter {
         options.skip_hidden || options.gitignore || !options.include.is_empty() || !options.ignore.is_empty()
     }
 
+    /// Whether a scan of `root` would show `full`, going by names alone. `rules_in` gives the `.gitignore` rules of
+    /// each directory on the way, and is called with their names in order, first an empty one for the root.
+    pub fn shows<'a>(
+        &self,
+        root: &[u8],
+        full: &[u8],
+        is_directory: bool,
+        mut rules_in: impl FnMut(&[u8]) -> &'a Rules,
+    ) -> bool {
+        let (mut partial, mut above) = (root.to_vec(), &[][..]);
+        let mut verdict = if is_directory { Verdict::Pass } else { Verdict::Show };
+        for name in path::names(path::below(root, full).unwrap_or_default()) {
+            path::push(&mut partial, name);
+            let rules = rules_in(std::mem::replace(&mut above, name));
+            verdict = self.judge(rules, &partial, root.len(), is_directory || partial.len() < full.len());
+            if verdict == Verdict::Skip {
+                break;
+            }
+        }
+        verdict == Verdict::Show
+    }
+
+    /// Whether the globs let an event's path through. A path that is not below the root goes by its name.
+    pub fn matches(&self, root: &[u8], full: &[u8], is_directory: bool) -> bool {
+        let (is_below, none) = (path::below(root, full).is_some_and(|rest| !rest.is_empty()), Rules::default());
+        self.shows(if is_below { root } else { path::split(full).0 }, full, is_directory, |_| &none)
+    }
+
     /// Judges the entry at `full`, whose first `root_length` bytes are the root, given that its parent was entered.
     pub fn judge(&self, rules: &Rules, full: &[u8], root_length: usize, is_directory: bool) -> Verdict {
         let relative = &full[root_length..];

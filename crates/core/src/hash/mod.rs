@@ -38,7 +38,7 @@ pub struct Hashed {
 pub struct Reader(Vec<u8>);
 
 impl Reader {
-    fn buffer(&mut self) -> &mut [u8] {
+    pub fn buffer(&mut self) -> &mut [u8] {
         if self.0.is_empty() {
             self.0 = vec![0; BUFFER];
         }

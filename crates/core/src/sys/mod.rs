@@ -10,6 +10,9 @@ mod listing;
 mod unix;
 #[cfg(windows)]
 mod windows;
+#[cfg_attr(unix, path = "write_unix.rs")]
+#[cfg_attr(windows, path = "write_windows.rs")]
+mod write;
 
 #[cfg(all(unix, not(target_os = "linux")))]
 pub use bsd::*;
@@ -21,6 +24,7 @@ pub use listing::*;
 pub use unix::*;
 #[cfg(windows)]
 pub use windows::*;
+pub use write::*;
 
 use std::fs::File;
 use std::io;

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 
 use super::source::Key;
+use crate::filter::Filter;
 use crate::filter::gitignore::Rules;
-use crate::filter::{Filter, Verdict};
 use crate::index::diff::{Change, Event, EventKind};
 use crate::index::meta::Meta;
 use crate::index::snapshot::{Entry, Snapshot};
@@ -98,19 +98,14 @@ impl Ledger {
     /// Whether `root` would report `full` if it existed.
     fn admits(&self, id: NodeId, full: &[u8], is_directory: bool) -> bool {
         let Some(root) = self.roots.get(&id) else { return false };
-        let names: Vec<&[u8]> = path::names(path::below(&root.path, full).unwrap_or_default()).collect();
-        let (mut node, mut rules, mut partial) = (Some(id), &root.rules_above, root.path.to_vec());
-        let mut verdict = if is_directory { Verdict::Pass } else { Verdict::Show };
-        for (depth, name) in (1..).zip(&names) {
-            if verdict == Verdict::Skip || depth > root.max_depth as usize {
-                return false;
-            }
-            rules = node.and_then(|node| self.tree[node].directory()).map_or(rules, |directory| &directory.rules);
-            path::push(&mut partial, name);
-            verdict = self.filter.judge(rules, &partial, root.path.len(), is_directory || depth < names.len());
-            node = node.and_then(|node| self.tree.child(node, name));
-        }
-        verdict == Verdict::Show
+        let depth = path::names(path::below(&root.path, full).unwrap_or_default()).count();
+        let (mut node, mut rules) = (Some(id), &root.rules_above);
+        depth <= root.max_depth as usize
+            && self.filter.shows(&root.path, full, is_directory, |name| {
+                node = node.and_then(|node| if name.is_empty() { Some(node) } else { self.tree.child(node, name) });
+                rules = node.and_then(|node| self.tree[node].directory()).map_or(rules, |directory| &directory.rules);
+                rules
+            })
     }
 
     /// The scope for looking at a directory's entries.

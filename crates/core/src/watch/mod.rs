@@ -9,9 +9,11 @@ mod engine;
 mod ledger;
 mod listing;
 mod options;
+pub mod raw;
 #[cfg(test)]
 mod replay;
 mod roots;
+pub(crate) mod sentinel;
 mod source;
 mod tracker;
 mod writes;

@@ -39,7 +39,7 @@ pub struct Mail {
     pub hints: Vec<Hint>,
     /// Hints were lost, none of them older than this time.
     pub lost_since: Option<i64>,
-    woken: bool,
+    pub woken: bool,
 }
 
 #[derive(Default)]

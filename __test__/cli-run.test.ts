@@ -1,0 +1,96 @@
+import * as fs from 'node:fs'
+import { beforeEach, expect, onTestFinished, test } from 'vitest'
+import { cli, needs } from './support/processes.js'
+import { tree } from './support/tree.js'
+
+beforeEach((context) => needs(context, 'Linux'))
+
+/** Watches R, and is ready once `--initial` has led to a first run. */
+async function running(t, args, firstOutput) {
+  const command = cli(['watch', 'R', '--initial', ...args], { cwd: t.root })
+  onTestFinished(() => command.child.kill('SIGTERM') && command.ended)
+  await command.says(firstOutput)
+  return { ...command, lines: () => command.seen.stdout.split('\n').slice(0, -1) }
+}
+
+function isAlive(pid) {
+  return fs.existsSync(`/proc/${pid}`) && !fs.readFileSync(`/proc/${pid}/stat`, 'utf8').includes(') Z')
+}
+
+test('a command never runs twice at once, and once more for all that came meanwhile', async () => {
+  const t = tree({ 'R/f': '' })
+  const command = await running(
+    t,
+    ['--', 'sh', '-c', 'echo start; until rmdir go 2>/dev/null; do sleep 0.01; done; echo end $(ls R); exit 3'],
+    'start',
+  )
+  t.add({ 'R/a': '', 'R/b': '', 'go/': '' })
+  await expect.poll(command.lines).toEqual(['start', 'end a b f', 'start'])
+  t.mkdir('go')
+  await expect.poll(() => command.seen.stderr.match(/failed with exit code 3/g)).toHaveLength(2)
+  expect(command.lines()).toHaveLength(4)
+})
+
+test('placeholders give the parts, and a name is only ever an argument', async () => {
+  const name = `-x $(touch hacked) '"; {dir}.tar.gz`
+  const t = tree({ [`R/d/${name}`]: '' })
+  const command = await running(t, ['--', 'printf', '%s\\n', '{}', '{dir}', '{name}', 'x{stem}', '{ext}', 'end'], 'end')
+  expect(command.lines()).toEqual([t.at(`R/d/${name}`), t.at('R/d'), `./${name}`, `x${name.slice(0, -3)}`, 'gz', 'end'])
+
+  const script = await running(t, ['--', 'sh', '-c', `printf '%s\\n' {name} "a {name}" 'b {name}' end`], 'end')
+  expect([script.lines(), t.exists('hacked')]).toEqual([[name, `a ${name}`, `b ${name}`, 'end'], false])
+  await running(t, ['--', process.execPath, '-e', 'console.log({}, process.argv[1])', '{ext}'], '{} gz')
+})
+
+test("ignored files and editors' files run nothing, unless that is turned off", async () => {
+  const t = tree({ 'R/.gitignore': 'out\n', 'R/out': '', 'R/.f.swp': '', 'R/f~': '', 'R/z': '' })
+  expect((await running(t, ['--', 'echo', '{name}'], 'z')).lines()).toEqual(['.gitignore', 'z'])
+  expect((await running(t, ['--no-gitignore', '--editor-files', '--', 'echo', '{name}'], 'z')).lines()).toHaveLength(5)
+})
+
+test("rules chain, and a rule's glob wins over .gitignore", async () => {
+  const t = tree({ 'R/.gitignore': '*.o\n', 'R/a b.c': 'A', 'R/c.c': 'C' })
+  const command = await running(
+    t,
+    ['--on', '*.c', 'cp {} "{dir}/{stem}.o"', '--on', '*.o', `sh -c 'cat R/*.o; echo'`],
+    'AC\n',
+  )
+  t.write('R/c.c', 'D')
+  await command.says('AD\n')
+  expect(command.seen.stderr).toBe('')
+})
+
+test('--restart ends the whole group, by force if need be, and so does one Ctrl-C', async () => {
+  const t = tree({ 'R/': '' })
+  const server = '(trap "" TERM; exec sleep 600) & trap "echo asked; exit" TERM; echo pid $!; wait'
+  const command = await running(t, ['--restart', '--stop-timeout-ms', '200', '--', 'sh', '-c', server], 'pid')
+  const pids = () => command.seen.stdout.match(/\d+/g)
+  await expect.poll(() => fs.readFileSync(`/proc/${pids()[0]}/comm`, 'utf8')).toBe('sleep\n')
+  t.write('R/f')
+  await expect.poll(pids).toHaveLength(2)
+  expect([command.lines()[1], pids().map(isAlive)]).toEqual(['asked', [false, true]])
+  command.child.kill('SIGINT')
+  expect([(await command.ended).code, pids().map(isAlive)]).toEqual([130, [false, false]])
+})
+
+test('a program that does not exist is reported, and watching goes on', async () => {
+  const t = tree({ 'R/a': '' })
+  const command = await running(t, ['--', 'no-such-program'], 'no such program')
+  t.write('R/b')
+  await expect.poll(() => command.seen.stderr.match(/no such program/g)).toHaveLength(2)
+})
+
+test.for([
+  [['--restart'], 'name a command'],
+  [['--restart', '--', 'echo', '{}'], 'without placeholders'],
+  [['--on', '*.c'], 'a glob and a command'],
+  [['--on', '*.c', 'echo "x'], 'unclosed "'],
+  [['--on', '*.c', 'make && ./run'], 'without a shell'],
+  [['--', 'pwsh', '-c', 'cat {}'], 'as code'],
+  [['--'], 'empty'],
+])('%j is wrong usage', async ([args, cause]) => {
+  expect(await cli(['watch', ...args], { cwd: tree().root }).ended).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining(cause),
+  })
+})

@@ -1,0 +1,308 @@
+//! The OS's events as they come: no debouncing, no index, and no guarantee beyond saying when some were lost.
+
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use hashbrown::HashMap;
+
+use super::options::Backend;
+use super::source::{self, Hint, Inbox, Interest, Key, Sensor, Subscription, mask};
+use crate::error::{Context, Error, Result};
+use crate::job::{self, Receiver, Sender};
+use crate::path;
+use crate::stat::Kind;
+use crate::sync::lock;
+use crate::sys::{self, Links};
+
+/// Beyond this many events that the host has not taken, the rest become one overflow.
+const MOST_UNSENT: usize = 1 << 16;
+
+/// Each type of event, and its bit in a mask.
+pub const TYPES: [(&str, u32); 14] = [
+    ("create", mask::CREATE),
+    ("delete", mask::DELETE),
+    ("modify", mask::MODIFY),
+    ("attrib", mask::ATTRIB),
+    ("movedFrom", mask::MOVED_FROM),
+    ("movedTo", mask::MOVED_TO),
+    ("open", mask::OPEN),
+    ("access", mask::ACCESS),
+    ("closeWrite", mask::CLOSE_WRITE),
+    ("closeNoWrite", mask::CLOSE_NO_WRITE),
+    ("deleteSelf", mask::DELETE_SELF),
+    ("moveSelf", mask::MOVE_SELF),
+    ("unmount", mask::UNMOUNT),
+    ("overflow", mask::OVERFLOW),
+];
+
+const READING: u32 = mask::OPEN | mask::ACCESS | mask::CLOSE_NO_WRITE;
+const AVAILABLE: u32 = match () {
+    () if cfg!(target_os = "linux") => mask::CHANGES | READING | mask::CLOSE_WRITE | mask::UNMOUNT | mask::OVERFLOW,
+    () if cfg!(windows) => mask::CHANGES & !(mask::ATTRIB | mask::MOVE_SELF) | mask::OVERFLOW,
+    () => mask::CHANGES | mask::OVERFLOW,
+};
+
+pub struct RawEvent {
+    /// Its place in [`TYPES`].
+    pub kind: usize,
+    pub path: Vec<u8>,
+    /// The directory or file that the OS's watch is on.
+    pub watched_path: Vec<u8>,
+    pub is_directory: bool,
+    pub cookie: u32,
+    /// inotify's own mask; 0 elsewhere.
+    pub mask: u32,
+}
+
+#[derive(Clone, PartialEq)]
+struct Place {
+    path: Vec<u8>,
+    root: Vec<u8>,
+    is_directory: bool,
+    /// Where a file can't be watched itself, its directory is, for this name alone.
+    only: Option<Vec<u8>>,
+}
+
+struct Order {
+    adds: bool,
+    paths: Vec<Vec<u8>>,
+    reply: Sender<()>,
+}
+
+/// Controls a raw watcher, whose first batch is empty and says that it is ready.
+pub struct RawWatcher {
+    inbox: Arc<Inbox>,
+    /// `None` once it has ended.
+    orders: Arc<Mutex<Option<Vec<Order>>>>,
+}
+
+impl RawWatcher {
+    /// Without `types`, all that this system has. An overflow is always reported.
+    pub fn start(
+        roots: Vec<Vec<u8>>,
+        types: Option<&[String]>,
+        recursive: bool,
+    ) -> Result<(Self, Receiver<Vec<RawEvent>>)> {
+        let bit = |name: &String| {
+            let known = TYPES.iter().find(|(known, bit)| known == name && AVAILABLE & bit != 0);
+            known
+                .map(|(_, bit)| bit)
+                .ok_or_else(|| Error::invalid(format!("types: {} has no '{name}' events", source::NATIVE)))
+        };
+        let wanted = types.map_or(Ok(AVAILABLE), |names| names.iter().try_fold(0, |all, name| Ok(all | bit(name)?)))?;
+        let watcher = Self { inbox: Arc::default(), orders: Arc::new(Mutex::new(Some(Vec::new()))) };
+        let (inbox, orders) = (Arc::clone(&watcher.inbox), Arc::clone(&watcher.orders));
+        let events = job::stream(move |output| {
+            let needed = mask::DELETE_SELF | if recursive { mask::NAMES | mask::MOVE_SELF } else { 0 };
+            let subscription = Subscription { mask: wanted & !mask::OVERFLOW | needed, eager: true, raw: true };
+            let outcome = Sensor::start(Backend::Native, &inbox, subscription)
+                .map_err(|error| source::start_error(roots.first().map_or(&[], Vec::as_slice), &error))
+                .and_then(|sensor| {
+                    let (places, leaving, unsent) = Default::default();
+                    Raw { output, sensor, wanted, recursive, places, leaving, unsent }.run(&roots, &inbox, &orders)
+                });
+            lock(&orders).take().into_iter().flatten().for_each(|order| order.reply.reply(Err(super::closed())));
+            outcome
+        });
+        let inbox = Arc::clone(&watcher.inbox);
+        events.job().on_cancel(move || inbox.wake());
+        Ok((watcher, events))
+    }
+
+    /// Adds or removes roots.
+    pub fn change(&self, adds: bool, paths: Vec<Vec<u8>>) -> Receiver<()> {
+        let (reply, receiver) = job::channel();
+        match &mut *lock(&self.orders) {
+            Some(orders) => orders.push(Order { adds, paths, reply }),
+            None => reply.reply(Err(super::closed())),
+        }
+        self.inbox.wake();
+        receiver
+    }
+}
+
+struct Raw<'a> {
+    output: &'a Sender<Vec<RawEvent>>,
+    sensor: Sensor,
+    wanted: u32,
+    recursive: bool,
+    /// Each place holds its key once.
+    places: HashMap<Key, Vec<Place>>,
+    /// A directory that has left its name, by its rename's cookie.
+    leaving: HashMap<u32, Vec<u8>>,
+    unsent: Vec<RawEvent>,
+}
+
+impl Raw<'_> {
+    fn run(&mut self, roots: &[Vec<u8>], inbox: &Inbox, orders: &Mutex<Option<Vec<Order>>>) -> Result<()> {
+        roots.iter().try_for_each(|root| self.add(root))?;
+        // Our own listings are no news.
+        self.sensor.flush();
+        let early = inbox.take_now().hints;
+        early
+            .iter()
+            .filter(|hint| !(hint.has(READING) && hint.has(mask::IS_DIRECTORY)))
+            .for_each(|hint| self.take(hint));
+        self.unsent.clear();
+        self.output.send_now(Vec::new());
+        loop {
+            self.output.check()?;
+            let retry_at = (!self.unsent.is_empty()).then(|| Instant::now() + Duration::from_millis(10));
+            inbox.take(retry_at).hints.iter().for_each(|hint| self.take(hint));
+            let orders = lock(orders).as_mut().map(std::mem::take).unwrap_or_default();
+            for Order { adds, paths, reply } in orders {
+                if !adds {
+                    self.forget(|place| paths.contains(&place.root));
+                }
+                reply.reply(paths.iter().filter(|_| adds).try_for_each(|root| self.add(root)));
+            }
+            while !self.unsent.is_empty() && !self.output.is_full() {
+                self.output.send_now(self.unsent.drain(..self.unsent.len().min(1024)).collect());
+            }
+        }
+    }
+
+    fn add(&mut self, root: &[u8]) -> Result<()> {
+        let is_directory = sys::stat(root, Links::Follow).at("watch", root)?.is_directory();
+        let mut place = Place { path: root.to_vec(), root: root.to_vec(), is_directory, only: None };
+        let interest = match (is_directory, self.sensor.is_exact()) {
+            (true, _) if self.recursive => return self.add_tree(root, root),
+            (true, _) => Interest::Entries,
+            (false, true) => Interest::File,
+            (false, false) => {
+                let (directory, name) = path::split(root);
+                (place.path, place.only) = (directory.to_vec(), Some(name.to_vec()));
+                Interest::Entries
+            }
+        };
+        self.hold(place, interest)
+    }
+
+    fn hold(&mut self, place: Place, interest: Interest) -> Result<()> {
+        let links = if place.path.len() <= place.root.len() { Links::Follow } else { Links::Keep };
+        let Some(key) = self.sensor.watch(&place.path, 0, interest, links)? else { return Ok(()) };
+        let places = self.places.entry(key).or_default();
+        // Held for this root already, perhaps under a name that it has left.
+        match places.iter_mut().find(|known| known.root == place.root) {
+            Some(known) => {
+                *known = place;
+                self.sensor.unwatch(&[key]);
+            }
+            None => places.push(place),
+        }
+        Ok(())
+    }
+
+    /// A failure of `top`, or the watch limit, is returned; others are problems.
+    fn add_tree(&mut self, root: &[u8], top: &[u8]) -> Result<()> {
+        let mut unread = vec![top.to_vec()];
+        while let Some(directory) = unread.pop() {
+            self.output.check()?;
+            let place = Place { path: directory.clone(), root: root.to_vec(), is_directory: true, only: None };
+            let held = self.hold(place, Interest::Tree { top: *directory == *root });
+            // The other systems watch a whole tree at once.
+            if !self.sensor.is_exact() {
+                return held;
+            }
+            let note = |name: &[u8], kind: Option<Kind>, stat: &dyn Fn() -> std::io::Result<crate::stat::Stat>| {
+                if kind.or_else(|| Some(stat().ok()?.kind)) == Some(Kind::Directory) {
+                    unread.push(path::join(&directory, name));
+                }
+                true
+            };
+            match held.and_then(|()| sys::list(&directory, Links::Follow, note).at("read directory", &directory)) {
+                Err(error) if *directory == *top || error.code == "ENOSPC" => return Err(error),
+                Err(error) if !error.is_missing() => self.output.problem(error),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn add_met(&mut self, root: &[u8], top: &[u8]) {
+        self.add_tree(root, top)
+            .err()
+            .filter(|error| !error.is_missing())
+            .into_iter()
+            .for_each(|error| self.output.problem(error));
+    }
+
+    fn forget(&mut self, mut is_gone: impl FnMut(&Place) -> bool) {
+        let mut released = Vec::new();
+        self.places.retain(|key, places| {
+            released.extend(places.extract_if(.., |place| is_gone(place)).map(|_| *key));
+            !places.is_empty()
+        });
+        self.sensor.unwatch(&released);
+    }
+
+    fn take(&mut self, hint: &Hint) {
+        if hint.has(mask::OVERFLOW) {
+            let tops = self.places.values().flatten().filter(|place| place.path.len() <= place.root.len());
+            let tops: Vec<Place> = tops.cloned().collect();
+            tops.iter().take(1).for_each(|place| self.emit(hint, place));
+            // Listing is an event too. Where reads are reported, listing a large tree would overflow again for ever.
+            if self.recursive && (self.wanted & READING == 0 || self.places.len() < 1000) {
+                tops.iter().filter(|place| place.is_directory).for_each(|place| self.add_met(&place.root, &place.root));
+            }
+            return;
+        }
+        let places = self.places.get(&hint.key).cloned().unwrap_or_default();
+        let concerns = |place: &&Place| place.only.as_ref().is_none_or(|name| **name == *hint.name);
+        places.iter().find(concerns).into_iter().for_each(|place| self.emit(hint, place));
+        if hint.has(mask::IGNORED) {
+            self.places.remove(&hint.key);
+            self.sensor.unwatch(&vec![hint.key; places.len()]);
+        } else if self.recursive && self.sensor.is_exact() {
+            places.iter().for_each(|place| self.follow_directories(hint, place));
+        }
+    }
+
+    fn follow_directories(&mut self, hint: &Hint, place: &Place) {
+        let full = path::join(&place.path, &hint.name);
+        if hint.has(mask::MOVE_SELF) && self.leaving.extract_if(|_, old| *old == full).count() > 0 {
+            // It has moved, and arrived nowhere that is watched.
+            self.forget(|other| other.root.len() < full.len() && path::below(&full, &other.path).is_some());
+        } else if hint.has(mask::IS_DIRECTORY) && hint.has(mask::MOVED_FROM) {
+            self.leaving.insert(hint.cookie, full);
+        } else if hint.has(mask::IS_DIRECTORY) && hint.has(mask::ARRIVED) {
+            if let Some(old) = self.leaving.remove(&hint.cookie) {
+                for other in self.places.values_mut().flatten().filter(|other| other.root.len() < old.len()) {
+                    if let Some(rest) = path::below(&old, &other.path) {
+                        (other.path, other.root) = (path::join(&full, rest), place.root.clone());
+                    }
+                }
+            }
+            // Also after a rename, which may have come before there was time to watch it.
+            self.add_met(&place.root, &full);
+        }
+    }
+
+    fn emit(&mut self, hint: &Hint, place: &Place) {
+        let bits = match self.unsent.len() {
+            ..MOST_UNSENT => hint.mask & (self.wanted | mask::OVERFLOW),
+            _ if hint.mask & self.wanted == 0
+                || self.unsent.last().is_some_and(|last| TYPES[last.kind].1 == mask::OVERFLOW) =>
+            {
+                0
+            }
+            _ => mask::OVERFLOW,
+        };
+        for (kind, _) in TYPES.iter().enumerate().filter(|(_, (_, bit))| bits & bit != 0) {
+            let is_overflow = bits == mask::OVERFLOW;
+            self.unsent.push(RawEvent {
+                kind,
+                path: if is_overflow { place.root.clone() } else { path::join(&place.path, &hint.name) },
+                watched_path: if is_overflow || place.only.is_some() { &place.root } else { &place.path }.clone(),
+                is_directory: !is_overflow
+                    && (hint.has(mask::IS_DIRECTORY) || hint.name.is_empty() && place.is_directory),
+                cookie: if is_overflow { 0 } else { hint.cookie },
+                mask: match () {
+                    () if !self.sensor.is_exact() => 0,
+                    () if is_overflow => mask::OVERFLOW,
+                    () => hint.mask,
+                },
+            });
+        }
+    }
+}

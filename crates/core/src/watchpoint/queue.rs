@@ -1,0 +1,39 @@
+//! Callers in one process who want the same lock take turns in order, and only the first competes for it.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::{Arc, Mutex};
+
+use crate::sync::lock;
+use crate::watch::sentinel::Inbox;
+
+static QUEUES: Mutex<BTreeMap<Vec<u8>, VecDeque<Arc<Inbox>>>> = Mutex::new(BTreeMap::new());
+
+/// A place in the queue. Its inbox is woken when it becomes the first.
+pub struct Ticket {
+    path: Vec<u8>,
+    pub inbox: Arc<Inbox>,
+}
+
+impl Ticket {
+    pub fn take(path: &[u8]) -> Self {
+        let inbox = Arc::<Inbox>::default();
+        lock(&QUEUES).entry(path.to_vec()).or_default().push_back(Arc::clone(&inbox));
+        Self { path: path.to_vec(), inbox }
+    }
+
+    pub fn is_first(&self) -> bool {
+        lock(&QUEUES).get(&self.path).and_then(VecDeque::front).is_none_or(|first| Arc::ptr_eq(first, &self.inbox))
+    }
+}
+
+impl Drop for Ticket {
+    fn drop(&mut self) {
+        let mut queues = lock(&QUEUES);
+        let Some(queue) = queues.get_mut(&self.path) else { return };
+        queue.retain(|inbox| !Arc::ptr_eq(inbox, &self.inbox));
+        match queue.front() {
+            Some(first) => first.wake(),
+            None => drop(queues.remove(&self.path)),
+        }
+    }
+}

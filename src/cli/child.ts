@@ -1,0 +1,86 @@
+// A command that runs on save, together with all that it starts.
+
+import { type ChildProcess, spawn, spawnSync } from 'node:child_process'
+import { setTimeout as pause } from 'node:timers/promises'
+import { displayPath } from '../../index.js'
+import { complain } from './output.js'
+import type { Invocation } from './template.js'
+
+export function cannotStart(program: string, error: NodeJS.ErrnoException): string {
+  const hint = /\s/.test(program) ? '; give the program and each argument as words of their own' : ''
+  const batch = process.platform === 'win32' ? '; a .cmd or .bat file needs cmd /c before it' : ''
+  return `cannot run '${displayPath(program)}': ${error.code === 'ENOENT' ? `no such program${hint}` : error.code}${batch}`
+}
+
+const running = new Set<Child>()
+process.on('exit', () => {
+  for (const child of running) child.signal('SIGKILL')
+})
+
+export class Child {
+  /** Resolves when the command itself has ended. A failure has been reported by then. */
+  readonly ended: Promise<void>
+  #process: ChildProcess | undefined
+  #hasEnded = false
+  #isStopping = false
+
+  constructor({ words: [program = '', ...args], env }: Invocation) {
+    this.ended = new Promise<string | undefined>((resolve) => {
+      const failed = (error: unknown): void => resolve(cannotStart(program, error as NodeJS.ErrnoException))
+      try {
+        // No shell. On Unix it leads a process group, so that all of it can be signalled.
+        const detached = process.platform !== 'win32'
+        this.#process = spawn(program, args, { stdio: 'inherit', detached, env: { ...process.env, ...env } })
+      } catch (error) {
+        return failed(error)
+      }
+      running.add(this)
+      this.#process.on('error', failed).on('exit', (code, signal) => {
+        const how = signal ? `was ended by ${signal}` : `failed with exit code ${code}`
+        resolve(code === 0 || this.#isStopping ? undefined : `${displayPath([program, ...args].join(' '))} ${how}`)
+      })
+    }).then((failure) => {
+      this.#hasEnded = true
+      if (failure) complain(failure)
+      if (!this.signal(0)) running.delete(this)
+    })
+  }
+
+  /** Signals the whole group, and says whether any of it is left. */
+  signal(signal: 'SIGTERM' | 'SIGKILL' | 0): boolean {
+    const pid = this.#process?.pid
+    if (pid === undefined || !running.has(this)) return false
+    if (process.platform === 'win32') {
+      const force = signal === 'SIGKILL' ? ['/f'] : []
+      if (signal && !this.#hasEnded) spawnSync('taskkill', ['/pid', `${pid}`, '/t', ...force], { stdio: 'ignore' })
+      if (signal === 'SIGKILL') this.#process?.kill()
+      return !this.#hasEnded
+    }
+    try {
+      return process.kill(-pid, signal)
+    } catch {
+      return false
+    }
+  }
+
+  /** Asks the whole group to end, and after `patienceMs` makes it. */
+  async stop(patienceMs: number): Promise<void> {
+    this.#isStopping = true
+    // The second wait lets ports be freed, and is bounded since a process that nobody reaps stays in its group.
+    for (const [signal, ms] of [
+      ['SIGTERM', patienceMs],
+      ['SIGKILL', 200],
+    ] as const) {
+      const deadline = performance.now() + ms
+      this.signal(signal)
+      while (this.signal(0) && performance.now() < deadline) await pause(5)
+    }
+    await this.ended
+    running.delete(this)
+  }
+}
+
+/** Stops the commands that run, and what earlier ones have left running. */
+export async function stopAll(patienceMs: number): Promise<void> {
+  await Promise.all([...running].map((child) => child.stop(patienceMs)))
+}

@@ -1,0 +1,75 @@
+import { spawn } from 'node:child_process'
+import type { Command } from 'commander'
+import { displayPath, type LockOptions, type WaitOptions, Watchpoint, WatchpointHandler } from '../../index.js'
+import { type JsonFlag, number, UsageError, withJson } from './arguments.js'
+import { cannotStart } from './child.js'
+import { complain, ENDING_SIGNALS, exitCodeFor, jsonLine, print } from './output.js'
+
+interface Flags extends JsonFlag {
+  basePath: string
+}
+
+const PASSED_ON =
+  process.platform === 'win32' ? ENDING_SIGNALS : ([...ENDING_SIGNALS, 'SIGQUIT', 'SIGUSR1', 'SIGUSR2'] as const)
+
+/** The command shares our terminal and process group. Resolves with the exit code that a shell would give. */
+function runHolding([program, ...args]: [string, ...string[]]): Promise<number> {
+  // Listening comes first, so that no signal can end this process and leave the command without its lock.
+  for (const signal of PASSED_ON) process.on(signal, () => child.kill(signal))
+  const child = spawn(program, args, { stdio: 'inherit' })
+  return new Promise((resolve) => {
+    child.on('exit', (code, signal) => resolve(signal ? exitCodeFor(signal) : (code ?? 1)))
+    child.on('error', (error: NodeJS.ErrnoException) => {
+      if (child.pid !== undefined) return
+      complain(cannotStart(program, error))
+      resolve(error.code === 'ENOENT' ? 127 : 126)
+    })
+  })
+}
+
+export function addPoint(program: Command, trailing: string[] | undefined): void {
+  const point = program
+    .command('point')
+    .description('signal and lock between processes through <name>.watch directories')
+  const subcommand = (name: string, description: string): Command =>
+    point.command(name).description(description).option('-C, --base-path <directory>', 'where the directories are', '.')
+
+  for (const [verb, field, description] of [
+    ['create', 'created', 'make the directory; exit with 1 if it was there'],
+    ['remove', 'removed', 'remove the directory; exit with 1 if it was not there'],
+    ['exists', 'exists', 'exit with 0 if the directory is there, and otherwise 1'],
+  ] as const) {
+    withJson(subcommand(verb, description))
+      .argument('<name>')
+      .action(async (key: string, { basePath, json }: Flags) => {
+        const answer = new Watchpoint(key, basePath)[verb]()
+        process.exitCode = answer ? 0 : 1
+        if (json) await print(jsonLine({ key, [field]: answer }))
+      })
+  }
+
+  withJson(subcommand('wait', 'wait for all the directories; exit with 1 on a time-out'))
+    .argument('<names...>')
+    .option('--state <state>', 'present or absent (default: present)')
+    .option('--any', 'wait for one of them, and print its name')
+    .option('--timeout-ms <ms>', 'give up after this long', number)
+    .action(async (names: string[], { basePath, json, any, ...options }: Flags & WaitOptions & { any?: boolean }) => {
+      const points = new WatchpointHandler([...new Set(names)].map((name) => new Watchpoint(name, basePath)))
+      const keys = any
+        ? [await points.waitForAny(names, options)]
+        : await points.waitForAll(names, options).then(() => names)
+      if (json) await print(keys.map((key) => jsonLine({ key, exists: options.state !== 'absent' })).join(''))
+      else if (any) await print(`${displayPath(keys.join())}\n`)
+    })
+
+  subcommand('lock', "hold the lock while a command runs, and exit with the command's code")
+    .usage('[options] <name> -- <command...>')
+    .argument('<name>')
+    .option('--timeout-ms <ms>', 'give up after this long, and exit with 1; 0 tries once', number)
+    .action(async (name: string, { basePath, ...options }: Flags & LockOptions) => {
+      const [first, ...rest] = trailing ?? []
+      if (!first) throw new UsageError('name a command: watchpoint point lock <name> -- <command...>')
+      const lock = await new Watchpoint(name, basePath).lock(options)
+      process.exitCode = await runHolding([first, ...rest]).finally(lock.release)
+    })
+}

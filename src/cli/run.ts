@@ -1,0 +1,137 @@
+// `watchpoint watch ... -- COMMAND` and `--on GLOB COMMAND`.
+
+import { displayPath, type WatchEvent, type Watcher, type WatchOptions, watch } from '../../index.js'
+import { asArray } from '../checks.js'
+import { globTest } from '../watch/handlers.js'
+import { UsageError } from './arguments.js'
+import { Child, stopAll } from './child.js'
+import { complain, remark, showPath } from './output.js'
+import { type Invocation, splitWords, Template } from './template.js'
+
+export interface RunFlags {
+  /** Each is a glob and a command. */
+  on?: [string, string][] | undefined
+  restart?: boolean | undefined
+  clear?: boolean | undefined
+  editorFiles?: boolean | undefined
+  stopTimeoutMs?: number | undefined
+}
+
+interface Rule {
+  template: Template
+  matches(event: WatchEvent, path: string): boolean
+}
+
+/** What Vim, Emacs, JetBrains' editors, gedit, Kate, browsers and Finder write beside a file. */
+const EDITOR_FILES = [
+  '*~',
+  '.*.sw?',
+  '*.swp',
+  '4913',
+  '#*#',
+  '.#*',
+  '*___jb_{tmp,old}___',
+  '.goutputstream-*',
+  '*.kate-swp',
+  '*.crswap',
+  '.DS_Store',
+]
+const STOP_TIMEOUT_MS = 2000
+
+function invocations({ template, matches }: Rule, events: WatchEvent[]): Invocation[] {
+  if (!template.isPerFile) {
+    const concerns = (event: WatchEvent): boolean =>
+      matches(event, event.path) || (event.kind === 'moved' && matches(event, event.oldPath))
+    return events.some(concerns) ? [template.plain()] : []
+  }
+  const files = new Set<string>()
+  for (const event of events) {
+    if (event.kind === 'moved') files.delete(event.oldPath)
+    if (event.kind === 'deleted') files.delete(event.path)
+    else if (!event.isDirectory && matches(event, event.path)) files.add(event.path)
+  }
+  return [...files].flatMap((path) => {
+    if (!/\p{Surrogate}/u.test(path)) return template.forFile(path)
+    complain(`cannot pass '${showPath(path)}' to a command: its name is not UTF-8`)
+    return []
+  })
+}
+
+export async function runOnSave(
+  paths: string[],
+  command: string[] | undefined,
+  given: WatchOptions,
+  flags: RunFlags,
+): Promise<void> {
+  const { on = [], restart, clear, editorFiles, stopTimeoutMs = STOP_TIMEOUT_MS } = flags
+  const main: Rule | undefined = command && { template: new Template(command), matches: () => true }
+  const rules = on.map(
+    ([patterns, line]): Rule => ({
+      template: new Template(splitWords(line)),
+      matches: globTest({ patterns, caseSensitive: given.caseSensitive }),
+    }),
+  )
+  if (restart && (!main || main.template.isPerFile))
+    throw new UsageError('--restart needs a command after --, without placeholders')
+
+  const { signal } = given
+  const options = {
+    gitignore: true,
+    ...given,
+    ignore: [...(editorFiles ? [] : EDITOR_FILES), ...asArray(given.ignore ?? [])],
+  }
+  let server: Child | undefined
+  /** One command runs at a time, whichever watcher asks. */
+  let turn = Promise.resolve()
+
+  async function run(all: Invocation[], isServer: boolean): Promise<void> {
+    if (isServer) await server?.stop(stopTimeoutMs)
+    if (clear && process.stdout.isTTY) process.stdout.write('\x1b[H\x1b[2J\x1b[3J')
+    for (const invocation of all) {
+      if (signal?.aborted) return
+      remark(`$ ${displayPath(invocation.words.join(' '))}`)
+      if (isServer) server = new Child(invocation)
+      else await new Child(invocation).ended
+    }
+  }
+
+  async function serve(watcher: Watcher, its: Rule[], isServer: boolean): Promise<void> {
+    let ranUntil = Number.NEGATIVE_INFINITY
+    // While a command runs, changes merge in the watcher, and come as one batch afterwards.
+    for await (const batch of watcher.batches()) {
+      // What a run has written last may still be in its debounce window, and belongs with the rest.
+      const events = performance.now() - ranUntil < 20 ? batch.concat(await watcher.drain()) : batch
+      const all = its.flatMap((rule) => invocations(rule, events))
+      if (all.length === 0) continue
+      turn = turn.then(() => run(all, isServer))
+      await turn
+      ranUntil = performance.now()
+    }
+  }
+
+  // The rules have a watcher of their own, so that the ignored files which they ask for never trigger the command.
+  const despiteGitignore = [...asArray(given.despiteGitignore ?? []), ...on.map(([glob]) => glob)]
+  const served = [
+    ...(rules.length > 0
+      ? [{ watcher: watch(paths, { ...options, despiteGitignore }), its: rules, isServer: false }]
+      : []),
+    ...(main
+      ? [
+          {
+            watcher: watch(paths, { ...options, initial: !restart && options.initial }),
+            its: [main],
+            isServer: !!restart,
+          },
+        ]
+      : []),
+  ]
+  signal?.addEventListener('abort', () => void stopAll(stopTimeoutMs))
+  try {
+    await Promise.all(served.map(({ watcher }) => watcher.ready))
+    remark('watching; Ctrl-C ends it')
+    if (main && restart) await run([main.template.plain()], true)
+    await Promise.all(served.map(({ watcher, its, isServer }) => serve(watcher, its, isServer)))
+  } finally {
+    await Promise.all([stopAll(stopTimeoutMs), ...served.map(({ watcher }) => watcher.close())])
+  }
+}

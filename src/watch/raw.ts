@@ -1,0 +1,134 @@
+import * as check from '../checks.js'
+import { WatchError } from '../errors.js'
+import type * as binding from '../native/binding.js'
+import { call } from '../native/failure.js'
+import { Job } from '../native/job.js'
+import { native } from '../native/load.js'
+import { LiveStream, streamSync } from '../native/stream.js'
+import type { AbortOptions, ErrorOptions } from '../options.js'
+import { fromList, type PathLike, toList } from '../paths.js'
+
+const TYPES = [
+  'create',
+  'delete',
+  'modify',
+  'attrib',
+  'movedFrom',
+  'movedTo',
+  'open',
+  'access',
+  'closeWrite',
+  'closeNoWrite',
+  'deleteSelf',
+  'moveSelf',
+  'unmount',
+  'overflow',
+] as const
+
+/** What the OS can report. Only Linux has all of them. */
+export type RawEventType = (typeof TYPES)[number]
+
+/** An event as the OS gave it. After an `overflow`, some are missing. */
+export interface RawEvent {
+  type: RawEventType
+  path: string
+  /** The directory or file that the OS's watch is on. */
+  watchedPath: string
+  isDirectory: boolean
+  /** The same for the two halves of a rename, where the OS pairs them. */
+  cookie?: number
+  /** inotify's own bits, on Linux. */
+  mask?: number
+}
+
+/** Options of {@link watchRaw}. */
+export interface RawOptions extends AbortOptions, ErrorOptions {
+  /** One that this system lacks is an error. `overflow` is always reported. Default: all that it has. */
+  types?: RawEventType | readonly RawEventType[] | undefined
+  /** Also watch the directories below, and new ones as they come. Default: `true`. */
+  recursive?: boolean | undefined
+}
+
+/** Options of {@link watchRawSync}. */
+export interface SyncRawOptions extends RawOptions {
+  /** The loop ends after this long without an event. Default: never. */
+  timeoutMs?: number | undefined
+}
+
+type Paths = PathLike | readonly PathLike[]
+
+/** A stream of raw events. Leaving the loop closes it. */
+export interface RawWatcher extends AsyncIterable<RawEvent>, AsyncDisposable {
+  /** The OS is listening. A failure to start rejects it, and the iteration. */
+  readonly ready: Promise<void>
+  add(paths: Paths): Promise<void>
+  remove(paths: Paths): Promise<void>
+  close(): Promise<void>
+}
+
+/** The blocking form of a {@link RawWatcher}. */
+export interface SyncRawWatcher extends Iterable<RawEvent>, Disposable {
+  add(paths: Paths): void
+  remove(paths: Paths): void
+  close(): void
+}
+
+const checks: check.Checks<RawOptions> = {
+  signal: check.signal,
+  onError: check.callback,
+  types: check.several(check.oneOf(...TYPES)),
+  recursive: check.boolean,
+}
+
+function unpack([texts, numberBytes]: binding.RawBatch): RawEvent[] {
+  const [fields, numbers, events] = [fromList(texts), new Uint32Array(numberBytes), [] as RawEvent[]]
+  for (let at = 0; at < fields.length; at += 3) {
+    const [type, path, watchedPath] = fields.slice(at, at + 3) as [RawEventType, string, string]
+    const [cookie, mask] = [numbers[at + 1], numbers[at + 2]]
+    const event: RawEvent = { type, path, watchedPath, isDirectory: numbers[at] === 1 }
+    if (cookie) event.cookie = cookie
+    if (mask) event.mask = mask
+    events.push(event)
+  }
+  return events
+}
+
+function start(paths: Paths, options: RawOptions): [Job<binding.RawBatch>, (adds: boolean, paths: Paths) => Job<void>] {
+  const { types, recursive, signal, onError } = options
+  const [handle, channel] = call(WatchError, () =>
+    native().watchRaw(toList(paths), types && check.asArray(types), recursive),
+  )
+  const change = (adds: boolean, paths: Paths): Job<void> =>
+    new Job(() => handle.change(adds, toList(paths)), WatchError)
+  return [new Job(() => channel, WatchError, { endSignal: signal, onError }), change]
+}
+
+/** The OS's events as they come: not debounced, not checked against the disk, and without the replay guarantee. */
+export function watchRaw(paths: Paths, options: RawOptions = {}): RawWatcher {
+  check.checkOptions(options, checks)
+  const [job, change] = start(paths, options)
+  const stream = new LiveStream(job, unpack)
+  return {
+    ready: stream.ready,
+    [Symbol.asyncIterator]: () => stream.loop((event) => event),
+    add: async (paths) => change(true, paths).result(),
+    remove: async (paths) => change(false, paths).result(),
+    close: () => stream.close(),
+    [Symbol.asyncDispose]: () => stream.close(),
+  }
+}
+
+/** The blocking form of {@link watchRaw}. The OS is listening when this returns. */
+export function watchRawSync(paths: Paths, options: SyncRawOptions = {}): SyncRawWatcher {
+  check.checkOptions(options, { ...checks, timeoutMs: check.atLeast(0) })
+  const [job, change] = start(paths, options)
+  job.nextSync()
+  const events = streamSync(() => job, unpack, options.timeoutMs)
+  return {
+    [Symbol.iterator]: () => events,
+    add: (paths) => change(true, paths).resultSync(),
+    remove: (paths) => change(false, paths).resultSync(),
+    close: () => job.closeSync(),
+    [Symbol.dispose]: () => job.closeSync(),
+  }
+}
