@@ -1,0 +1,182 @@
+import { execFileSync } from 'node:child_process'
+import { once } from 'node:events'
+import * as fs from 'node:fs'
+import { join } from 'node:path'
+import { assistant, cpuMs, inMemory, median, now, ours, pause, percentile, residentMb, timed } from '../tools.js'
+import * as trees from '../trees.js'
+
+/** @typedef {(root: string, seen: (path: string) => void, eager?: boolean) => Promise<unknown>} Start resolves when ready */
+
+/** @type {Record<string, () => Promise<Start>>} */
+const WATCHERS = {
+  async watchpoint() {
+    const { watch } = await ours()
+    return (root, seen, eager) => {
+      const watcher = watch(root, eager ? { debounceMs: 0 } : {})
+      void (async () => {
+        for await (const event of watcher) seen(event.path)
+      })()
+      return watcher.ready
+    }
+  },
+  async '@parcel/watcher'() {
+    const { subscribe } = (await import('@parcel/watcher')).default
+    return (root, seen) => subscribe(root, (_, events) => events.map(({ path }) => seen(path)), { backend: 'inotify' })
+  },
+  async chokidar() {
+    const { watch } = await import('chokidar')
+    return (root, seen) => once(watch(root, { ignoreInitial: true }).on('all', (_, path) => seen(path)), 'ready')
+  },
+  'fs.watch': async () => async (root, seen) => fs.watch(root, (_, name) => seen(join(root, `${name}`))),
+}
+const LIBRARIES = ['watchpoint', '@parcel/watcher', 'chokidar']
+
+/** @param {string[]} names @param {(name: string) => Promise<import('../cases.js').Result>} measure */
+const each = (names, measure) => Object.fromEntries(names.map((name) => [name, () => measure(name)]))
+
+/** @param {string} name @param {string} root */
+async function ready(name, root) {
+  const before = residentMb()
+  const start = await WATCHERS[name]()
+  const deepest = join(root, 'dir-9/'.repeat(root === trees.hundredThousand() ? 4 : 5), 'file-9.txt')
+  let noticed = () => {}
+  const { ms } = await timed(() => start(root, (path) => path === deepest && noticed()))
+  const mb = residentMb() - before
+  // Ready must mean listening.
+  fs.writeFileSync(deepest, fs.readFileSync(deepest))
+  await Promise.race([new Promise((resolve) => (noticed = () => resolve(0))), pause(5000).then(() => process.exit(1))])
+  return { figures: { ms, mb } }
+}
+
+/** @param {string} name */
+async function latency(name) {
+  const [root, times] = [trees.emptied(inMemory), /** @type {number[]} */ ([])]
+  let seen = (/** @type {string} */ _) => {}
+  await (await WATCHERS[name]())(root, (path) => seen(path), true)
+  for (let round = 0; round < (name === '@parcel/watcher' ? 40 : 500); round++) {
+    const file = join(root, `${round}`)
+    const arrival = new Promise((resolve) => (seen = (path) => path === file && resolve(now())))
+    const began = now()
+    fs.writeFileSync(file, 'x')
+    times.push((await arrival) - began)
+    await pause(3)
+  }
+  return { figures: { median: median(times), p99: percentile(times, 0.99) } }
+}
+
+/** @param {string} name */
+async function burst(name) {
+  const [root, seen] = [trees.emptied(inMemory), new Set()]
+  for (let index = 0; index < 100; index++) fs.mkdirSync(join(root, `${index}`))
+  await (await WATCHERS[name]())(root, (path) => seen.add(path))
+  const before = cpuMs()
+  await once(assistant('writer', root), 'exit')
+  for (let count = -1; count !== seen.size; await pause(1200)) count = seen.size
+  const missed = 50_000 - [...seen].filter((path) => path.endsWith('.txt')).length
+  if (name === 'watchpoint' && missed > 0) throw new Error(`missed ${missed}`)
+  return { figures: { cpu: cpuMs() - before, missed } }
+}
+
+/** @param {string} root */
+async function append(root) {
+  const watcher = (await ours()).watch(root, { debounceMs: 0 })
+  await watcher.ready
+  const { ms } = await timed(async () => {
+    for (let round = 0; round < 1000; round++) {
+      fs.appendFileSync(join(root, '7'), 'x')
+      if ((await watcher.drain()).length === 0) throw new Error('no event')
+    }
+  })
+  return { figures: { ms: ms / 1000 } }
+}
+
+/** @param {number} count */
+async function recreate(count) {
+  const root = trees.emptied(inMemory)
+  const fill = `seq 0 ${count - 1} | sed -E 's|(.?.)$|/\\1|; s|^|all/d|' | xargs mkdir -p`
+  execFileSync('sh', ['-c', fill], { cwd: root })
+  const watcher = (await ours()).watch(root)
+  await watcher.ready
+  const [before, { entries }] = [cpuMs(), watcher.stats()]
+  for (const step of ['rm -rf all', fill]) {
+    execFileSync('sh', ['-c', step], { cwd: root })
+    if ((await watcher.drain()).length !== entries) throw new Error('wrong events')
+  }
+  return { figures: { cpu: cpuMs() - before } }
+}
+
+/** @type {Record<string, import('../cases.js').Case>} */
+export default {
+  ready: {
+    figures: {
+      ms: { label: 'Watcher ready, 100,000 files', unit: 'ms', charted: true },
+      mb: { label: 'Watcher memory, 100,000 files', unit: 'MB', charted: true },
+    },
+    prepare: trees.hundredThousand,
+    rounds: 5,
+    contestants: each(LIBRARIES, (name) => ready(name, trees.hundredThousand())),
+  },
+  'ready-scale': {
+    figures: { ms: { label: 'Watcher ready, by size', unit: 'ms' }, mb: { label: 'Watcher memory, by size', unit: 'MB' } },
+    prepare: () => [trees.hundredThousand(), trees.million()],
+    rounds: 5,
+    contestants: {
+      '100,000 files': () => ready('watchpoint', trees.hundredThousand()),
+      'a million': () => ready('watchpoint', trees.million()),
+    },
+  },
+  latency: {
+    figures: { median: { label: 'Write to event, median', unit: 'ms', charted: true }, p99: { label: 'Write to event, p99', unit: 'ms' } },
+    rounds: 3,
+    contestants: each([...LIBRARIES, 'fs.watch'], latency),
+  },
+  burst: {
+    figures: {
+      cpu: { label: 'Burst of 50,000 files, CPU', unit: 'ms', charted: true },
+      missed: { label: 'Burst of 50,000 files, missed', unit: 'files' },
+    },
+    rounds: 3,
+    contestants: each(LIBRARIES, burst),
+    assistants: {
+      async writer(root) {
+        for (let index = 0; index < 50_000; index++) fs.writeFileSync(`${root}/${index % 100}/${index}.txt`, 'x')
+      },
+    },
+  },
+  append: {
+    figures: { ms: { label: 'An append and its `drain`', unit: 'ms' } },
+    prepare: () => [trees.flat(100)(), trees.flat(100_000)()],
+    contestants: { 'among 100 files': () => append(trees.flat(100)()), 'among 100,000': () => append(trees.flat(100_000)()) },
+  },
+  recreate: {
+    figures: { cpu: { label: '`rm -rf` and re-creation, CPU', unit: 'ms' } },
+    rounds: 3,
+    contestants: { '10,000 directories': () => recreate(10_000), '100,000': () => recreate(100_000) },
+  },
+  poll: {
+    figures: { ms: { label: 'One poll of 100,000 unchanged files', unit: 'ms' } },
+    prepare: trees.hundredThousand,
+    contestants: {
+      async watchpoint() {
+        const watcher = (await ours()).watch(trees.hundredThousand(), { backend: 'poll', pollIntervalMs: 1e9 })
+        await watcher.ready
+        const { ms, value } = await timed(() => watcher.drain())
+        return { figures: { ms }, answer: `${watcher.stats().entries + value.length}` }
+      },
+      async '`walkCollect` with `stat`'() {
+        const { walkCollect } = await ours()
+        const { ms, value } = await timed(() => walkCollect(trees.hundredThousand(), { stat: true }))
+        return { figures: { ms }, answer: `${value.length}` }
+      },
+    },
+  },
+  import: {
+    figures: { ms: { label: 'Importing', unit: 'ms' } },
+    rounds: 15,
+    contestants: {
+      watchpoint: async () => ({ figures: { ms: (await timed(() => import('../../dist/index.js'))).ms } }),
+      'with its addon': async () => ({ figures: { ms: (await timed(ours)).ms } }),
+      ...each(LIBRARIES.slice(1), async (name) => ({ figures: { ms: (await timed(WATCHERS[name])).ms } })),
+    },
+  },
+}
