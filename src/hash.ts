@@ -83,12 +83,14 @@ class Request {
     return new Job(() => this.#list.start(options.algorithm, effort(options), !!options.onError), HashError, options)
   }
 
-  unpack = ([first, digests, sizes]: HashBatch): FileHash[] =>
-    Array.from(new Float64Array(sizes), (size, index) => ({
-      path: this.#paths[first + index] as string,
-      hash: digests.slice(index * 64, index * 64 + 64),
-      size,
-    }))
+  unpack = ([first, digests, sizeBytes]: HashBatch): FileHash[] => {
+    const [sizes, results] = [new Float64Array(sizeBytes), [] as FileHash[]]
+    for (let index = 0; index < sizes.length; index++) {
+      const hash = digests.slice(index * 64, index * 64 + 64)
+      results.push({ path: this.#paths[first + index] as string, hash, size: sizes[index] as number })
+    }
+    return results
+  }
 }
 
 const pathsCheck = check.is(

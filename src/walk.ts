@@ -1,4 +1,3 @@
-import { sep } from 'node:path'
 import * as check from './checks.js'
 import { WalkError } from './errors.js'
 import { ENTRY_TYPES, type EntryType } from './events.js'
@@ -61,28 +60,34 @@ function prepare(root: PathLike, options: WalkOptions): () => Job<EntryBatch> {
   return () => new Job(() => native().walk(path, filter, input), WalkError, input)
 }
 
-function unpack([paths, shapeBytes, statBytes]: EntryBatch, into: (Entry | StatEntry)[] = []): Entry[] {
+/** Collecting is bound by the garbage collector, so this allocates as little as it can: entries share their directory. */
+function unpack([text, shapeBytes, statBytes]: EntryBatch, into: (Entry | StatEntry)[] = []): Entry[] {
   const shapes = new Uint32Array(shapeBytes)
   const stats = statBytes.byteLength > 0 ? new Float64Array(statBytes) : undefined
-  for (let index = 0, start = 0; index < shapes.length; index++) {
-    const end = paths.indexOf('\0', start)
-    const path = paths.slice(start, end)
-    const name = paths.slice(paths.lastIndexOf(sep, end) + 1, end)
-    const type = ENTRY_TYPES[(shapes[index] as number) & 3] as EntryType
-    const depth = (shapes[index] as number) >>> 2
+  let directory = ''
+  for (let at = 0, start = 0; at < shapes.length; at += 3) {
+    const nameStart = start + (shapes[at + 1] as number)
+    const end = nameStart + (shapes[at + 2] as number)
+    if (nameStart > start) directory = text.slice(start, nameStart)
+    start = end + 1
+    const name = text.slice(nameStart, end)
+    const path = directory + name
+    const type = ENTRY_TYPES[(shapes[at] as number) & 3] as EntryType
+    const depth = (shapes[at] as number) >> 2
     if (stats) {
-      const at = index * 3
+      // A small integer is stored in the object, and any other number beside it.
+      const bytes = stats[at] as number
+      const size = bytes < 2 ** 30 ? bytes | 0 : bytes
       into.push({
         path,
         name,
         type,
         depth,
-        size: stats[at] as number,
+        size,
         mtimeMs: stats[at + 1] as number,
-        mode: stats[at + 2] as number,
+        mode: (stats[at + 2] as number) | 0,
       })
     } else into.push({ path, name, type, depth })
-    start = end + 1
   }
   return into
 }

@@ -65,7 +65,7 @@ export interface Effort {
 }
 
 /** As `Entries` in crates/core/src/walk. */
-export type EntryBatch = [paths: List, shapes: ArrayBuffer, stats: ArrayBuffer]
+export type EntryBatch = [text: string, shapes: ArrayBuffer, stats: ArrayBuffer]
 export type HashBatch = [firstIndex: number, digests: string, sizes: ArrayBuffer]
 
 export interface HashList {

@@ -99,10 +99,14 @@ export class Job<T> {
     else this.#warnings.add(error)
   }
 
-  /** Resolves when {@link take} has something to do. */
-  arrival(): Promise<void> {
+  /** Calls `wake` once, when {@link take} has something to do. It replaces an earlier one. */
+  onMessage(wake: () => void): void {
+    onMessage(this.#channel, wake)
+  }
+
+  #nextArrival(): Promise<void> {
     this.#arrival ??= new Promise((resolve) => {
-      onMessage(this.#channel, () => {
+      this.onMessage(() => {
         this.#arrival = undefined
         resolve()
       })
@@ -116,7 +120,7 @@ export class Job<T> {
       for (;;) {
         const item = this.take(0)
         if (item !== PENDING) return item
-        await this.arrival()
+        await this.#nextArrival()
       }
     } finally {
       release()

@@ -53,27 +53,26 @@ class AsyncWatcher implements Watcher {
   readonly #feed: Feed
   readonly #ended: Promise<unknown>
   #failure: { error: unknown } | undefined
-  #sleepers: (() => void)[] = []
+  /** Each tries to settle its promise, and says whether it has. */
+  #waiters: (() => boolean)[] = []
 
   constructor(feed: Feed, { persistent = true, signal }: WatchOptions) {
     this.#feed = feed
     const release = hold()
     const stopListening = onAbort(signal, () => feed.close())
-    this.#ended = this.#until(() => undefined)
+    this.#ended = this.#until<unknown>(() => undefined, undefined)
       .catch(() => {})
       .finally(release)
       .finally(stopListening)
-    void this.#listen()
-    this.ready = this.#until(() => feed.isReady || undefined).then(() => (persistent ? undefined : release()))
+    feed.job.onMessage(this.#listen)
+    this.ready = this.#until(() => feed.isReady || undefined, false).then(() => (persistent ? undefined : release()))
     this.ready.catch(() => {})
   }
 
-  /** Runs for the watcher's whole life, so that `onError` is called whether or not anyone iterates. */
-  async #listen(): Promise<void> {
-    while (!this.#feed.hasEnded) {
-      await this.#feed.job.arrival()
-      this.#receive()
-    }
+  /** Goes on for the watcher's whole life, so that `onError` is called whether or not anyone iterates. */
+  readonly #listen = (): void => {
+    this.#receive()
+    if (!this.#feed.hasEnded) this.#feed.job.onMessage(this.#listen)
   }
 
   #receive(): void {
@@ -83,33 +82,35 @@ class AsyncWatcher implements Watcher {
       this.#failure = { error }
       this.#feed.hasEnded = true
     }
-    for (const wake of this.#sleepers.splice(0)) wake()
+    this.#waiters = this.#waiters.filter((settle) => !settle())
   }
 
-  /** The first value that `attempt` gives; none if the watcher ends first. */
-  async #until<T>(attempt: () => T | undefined): Promise<T | undefined> {
-    for (;;) {
-      const value = attempt()
-      if (value !== undefined) return value
-      if (this.#failure) throw this.#failure.error
-      if (this.#feed.hasEnded) return undefined
-      await new Promise<void>((wake) => this.#sleepers.push(wake))
-    }
+  /** The first value that `attempt` gives, or `otherwise` if the watcher ends first. */
+  #until<T>(attempt: () => T | undefined, otherwise: T): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const settle = (): boolean => {
+        const value = attempt()
+        if (value !== undefined) resolve(value)
+        else if (this.#failure) reject(this.#failure.error)
+        else if (this.#feed.hasEnded) resolve(otherwise)
+        else return false
+        return true
+      }
+      if (!settle()) this.#waiters.push(settle)
+    })
   }
 
   #loop<T>(take: () => T | undefined): AsyncIterableIterator<T> {
-    const takeOrAsk = (): T | undefined => take() ?? void this.#feed.ask()
+    const done = { done: true, value: undefined } as const
+    const takeOrAsk = (): IteratorResult<T> | undefined => {
+      this.#feed.claim(loop)
+      const value = take()
+      return value === undefined ? void this.#feed.ask() : { done: false, value }
+    }
     const loop: AsyncIterableIterator<T> = {
       [Symbol.asyncIterator]: () => loop,
-      next: async () => {
-        this.#feed.claim(loop)
-        const value = take() ?? (await this.#until(takeOrAsk))
-        return value === undefined ? { done: true, value } : { done: false, value }
-      },
-      return: async () => {
-        await this.close()
-        return { done: true, value: undefined }
-      },
+      next: () => this.#until(takeOrAsk, done),
+      return: () => this.close().then(() => done),
     }
     return loop
   }

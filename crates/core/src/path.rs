@@ -47,6 +47,9 @@ pub fn to_utf16(mut path: &[u8]) -> Vec<u16> {
 
 /// The inverse of [`to_utf16`].
 pub fn from_utf16(units: &[u16]) -> Vec<u8> {
+    if units.iter().fold(0, |all, unit| all | unit) < 0x80 {
+        return units.iter().map(|&unit| unit as u8).collect();
+    }
     let mut path = Vec::with_capacity(units.len());
     for decoded in char::decode_utf16(units.iter().copied()) {
         match decoded.map_err(|error| error.unpaired_surrogate()) {

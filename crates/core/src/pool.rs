@@ -1,11 +1,12 @@
-//! Threads. Each call has its own, started only when there is work for them and gone when it returns.
+//! Threads. They are started only when there is work for them, and no call ever waits for another's consumer.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, LazyLock, Mutex};
 use std::thread::Scope;
+use std::time::{Duration, Instant};
 
 use crate::error::{Error, Result};
-use crate::job::{self, Job, Receiver};
+use crate::job::{self, Job, Receiver, Sender};
 use crate::sync::{into_inner, lock, wait_until};
 
 /// The threads for a call: what was asked for, or one a core.
@@ -80,44 +81,81 @@ impl<T: Send, S: Default + Send, F: Fn(&mut S, T, &mut Vec<T>) -> Result<()> + S
     }
 }
 
-/// How many one-result jobs run at once. It bounds threads and open files under a `Promise.all` of thousands.
-const MOST_CALLS: usize = 64;
+/// A thread waits this long for the next call before it ends. Starting one costs more than a small call does.
+const LINGER: Duration = Duration::from_millis(5);
 
 type Call = Box<dyn FnOnce() + Send>;
-static CALLS: Mutex<(VecDeque<Call>, usize)> = Mutex::new((VecDeque::new(), 0));
+
+struct Roster {
+    waiting: VecDeque<Call>,
+    threads: usize,
+    idle: usize,
+}
+
+/// Threads for jobs with one result, which tend to come one after another or by the thousand.
+pub struct Crew {
+    roster: Mutex<Roster>,
+    arrived: Condvar,
+    most: usize,
+}
+
+/// For jobs that wait for nothing but the disk. Its size bounds threads and open files under a large `Promise.all`.
+static DISK: Crew = Crew::new(64);
+/// For jobs that may wait for each other, and so must all run at once.
+pub static WAITERS: Crew = Crew::new(usize::MAX);
 
 /// Starts a job with one result that waits for nothing but the disk.
 pub fn call<T: Send + 'static>(work: impl FnOnce(&Job) -> Result<T> + Send + 'static) -> Receiver<T> {
-    let (sender, receiver) = job::channel();
-    let waiting = Arc::new(Mutex::new(Some(sender)));
-    let (cancelled, unstarted) = (Arc::clone(&waiting), Arc::clone(&waiting));
-    receiver.job().on_cancel(move || drop(lock(&cancelled).take()));
-
-    let mut calls = lock(&CALLS);
-    calls.0.push_back(Box::new(move || {
-        let sender = lock(&waiting).take();
-        if let Some(sender) = sender {
-            sender.run(|sender| work(sender).map(|item| sender.send_now(item)));
-        }
-    }));
-    if calls.1 < MOST_CALLS {
-        match job::spawn_thread(serve_calls) {
-            Ok(_) => calls.1 += 1,
-            Err(error) if calls.1 == 0 => lock(&unstarted).take().into_iter().for_each(|s| s.reply(Err(error.clone()))),
-            Err(_) => {}
-        }
-    }
-    receiver
+    DISK.start(|sender| work(sender).map(|item| sender.send_now(item)))
 }
 
-fn serve_calls() {
-    let mut calls = lock(&CALLS);
-    while let Some(call) = calls.0.pop_front() {
-        drop(calls);
-        call();
-        calls = lock(&CALLS);
+impl Crew {
+    const fn new(most: usize) -> Self {
+        Self {
+            roster: Mutex::new(Roster { waiting: VecDeque::new(), threads: 0, idle: 0 }),
+            arrived: Condvar::new(),
+            most,
+        }
     }
-    calls.1 -= 1;
+
+    /// A job that is cancelled before its turn ends at once.
+    pub fn start<T: Send + 'static>(
+        &'static self,
+        work: impl FnOnce(&Sender<T>) -> Result<()> + Send + 'static,
+    ) -> Receiver<T> {
+        let (sender, receiver) = job::channel();
+        let slot = Arc::new(Mutex::new(Some(sender)));
+        let take = move || lock(&slot).take();
+        let (cancelled, unstarted) = (take.clone(), take.clone());
+        receiver.job().on_cancel(move || drop(cancelled()));
+
+        let mut roster = lock(&self.roster);
+        roster.waiting.push_back(Box::new(move || take().map_or((), |sender| sender.run(work))));
+        if roster.waiting.len() <= roster.idle {
+            drop(roster);
+            self.arrived.notify_one();
+        } else if roster.threads < self.most {
+            match job::spawn_thread(|| self.serve()) {
+                Ok(_) => roster.threads += 1,
+                Err(error) => unstarted().map_or((), |sender| sender.reply(Err(error))),
+            }
+        }
+        receiver
+    }
+
+    fn serve(&self) {
+        let mut roster = lock(&self.roster);
+        while let Some(call) = roster.waiting.pop_front() {
+            drop(roster);
+            call();
+            roster = lock(&self.roster);
+            roster.idle += 1;
+            roster =
+                wait_until(&self.arrived, roster, Some(Instant::now() + LINGER), |roster| !roster.waiting.is_empty());
+            roster.idle -= 1;
+        }
+        roster.threads -= 1;
+    }
 }
 
 #[cfg(test)]

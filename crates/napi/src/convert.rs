@@ -25,8 +25,17 @@ impl JsPath {
     }
 
     /// The inverse of [`Self::join`].
+    pub fn fields(&self) -> impl Iterator<Item = &[u8]> {
+        let mut rest = &self.0[..];
+        std::iter::from_fn(move || {
+            let field = std::ffi::CStr::from_bytes_until_nul(rest).ok()?.to_bytes();
+            rest = &rest[field.len() + 1..];
+            Some(field)
+        })
+    }
+
     pub fn split(&self) -> Vec<Vec<u8>> {
-        self.0.split_inclusive(|&byte| byte == 0).map(|path| path[..path.len() - 1].to_vec()).collect()
+        self.fields().map(<[u8]>::to_vec).collect()
     }
 }
 

@@ -46,7 +46,7 @@ impl HashList {
     pub fn start(&mut self, name: Option<String>, effort: EffortInput, keep_going: bool) -> Result<Channel> {
         let (parts, algorithm) = (std::mem::take(&mut self.0), algorithm(name)?);
         let hashes = job::stream(move |output| {
-            let paths: Vec<Vec<u8>> = parts.into_iter().flat_map(|part| part.split()).collect();
+            let paths: Vec<&[u8]> = parts.iter().flat_map(JsPath::fields).collect();
             hash::hash_files(output, &paths, algorithm, effort.into(), keep_going)
         });
         Ok(Channel::new(hashes, |batch: Vec<FileHash>| {

@@ -32,6 +32,6 @@ pub fn walk(root: JsPath, filter: &JsFilter, input: WalkInput) -> Result<Channel
         sort: input.sort.unwrap_or_default(),
         concurrency: input.concurrency.map(|count| count as usize),
     };
-    let convert = |batch: Entries| (JsPath(batch.paths), Numbers(batch.shapes), Numbers(batch.stats));
+    let convert = |batch: Entries| (JsPath(batch.text), Numbers(batch.shapes), Numbers(batch.stats));
     Ok(Channel::new(job::stream(move |output| core::walk(output, &root.0, &options)), convert))
 }

@@ -74,7 +74,7 @@ impl Mover {
 mod linux {
     use std::fs::File;
 
-    use rustix::fs::{SeekFrom, copy_file_range, ioctl_ficlone, seek, sendfile};
+    use rustix::fs::{copy_file_range, ioctl_ficlone};
 
     use crate::hash::Open;
 
@@ -84,7 +84,6 @@ mod linux {
         device: u64,
         no_clones: bool,
         no_ranges: bool,
-        no_splicing: bool,
     }
 
     impl Kernel {
@@ -96,22 +95,13 @@ mod linux {
             !self.no_clones && source.stat.size > 0
         }
 
+        /// Between file systems the kernel refuses. `sendfile` would not, but it measures slower than the buffer.
         pub fn copy(&mut self, source: &File, target: &File, offset: u64, most: u64) -> Option<u64> {
             let (mut from, mut to) = (offset, offset);
-            if !self.no_ranges {
-                match copy_file_range(source, Some(&mut from), target, Some(&mut to), most as usize) {
-                    Ok(count @ 1..) => return Some(count as u64),
-                    _ => self.no_ranges = true,
-                }
-            }
-            // Between file systems only sendfile spares the trip through user space. A new file stands at 0.
-            if !self.no_splicing && (offset == 0 || seek(target, SeekFrom::Start(offset)).is_ok()) {
-                match sendfile(target, source, Some(&mut from), most as usize) {
-                    Ok(count @ 1..) => return Some(count as u64),
-                    _ => self.no_splicing = true,
-                }
-            }
-            None
+            let mut copy = || copy_file_range(source, Some(&mut from), target, Some(&mut to), most as usize).ok();
+            let count = if self.no_ranges { None } else { copy().filter(|&count| count > 0) };
+            self.no_ranges = count.is_none();
+            count.map(|count| count as u64)
         }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Condvar, Mutex};
 use std::time::{Duration, Instant};
 
-use super::{Algorithm, Digest, Hashed, Reader};
+use super::{Algorithm, Digest, Hashed, Open, Reader};
 use crate::error::{Context, Result};
 use crate::job::{self, Sender};
 use crate::pool;
@@ -18,6 +18,8 @@ const LEAD: usize = 8192;
 /// Results are sent this often, so that the host is woken for hundreds and not for each.
 const SEND_EVERY: Duration = Duration::from_millis(4);
 const BATCH: usize = 2048;
+/// While files are small a thread takes up to this many in a row, which mostly share a directory.
+const LONGEST_RUN: usize = 64;
 
 pub struct FileHash {
     /// Its place in the input.
@@ -37,14 +39,14 @@ struct Results {
 /// A file that fails ends the job after the results before it; with `keep_going` it is a problem instead.
 pub fn hash_files(
     output: &Sender<Vec<FileHash>>,
-    paths: &[Vec<u8>],
+    paths: &[&[u8]],
     algorithm: Algorithm,
     effort: Effort,
     keep_going: bool,
 ) -> Result<()> {
     let (meter, threads) = (Meter::new(output, effort.progress), effort.threads());
     if effort.progress {
-        let sizes = pool::run(threads, paths.chunks(256).collect(), |total: &mut u64, paths: &[Vec<u8>], _| {
+        let sizes = pool::run(threads, paths.chunks(256).collect(), |total: &mut u64, paths: &[&[u8]], _| {
             let sizes = paths.iter().filter_map(|path| sys::stat(path, Links::Follow).ok());
             *total = sizes.fold(*total, |total, stat| total.saturating_add(stat.size));
             output.check()
@@ -54,20 +56,33 @@ pub fn hash_files(
     let (results, changed) = (Mutex::new(Results::default()), Condvar::new());
     let (next, stopped) = (AtomicUsize::new(0), AtomicBool::new(false));
     let work = |reader: &mut Reader, (), _: &mut Vec<()>| {
-        let mut guard = lock(&results);
+        let mut run_length = 1;
+        let is_stopped = || stopped.load(Ordering::Relaxed);
         loop {
-            let index = next.fetch_add(1, Ordering::Relaxed);
-            let is_stopped = || stopped.load(Ordering::Relaxed);
-            drop(wait_until(&changed, guard, None, |results| index < results.first + LEAD || is_stopped()));
-            let Some(path) = paths.get(index).filter(|_| !is_stopped()) else { return Ok(()) };
-            // The last files share the threads that have run out of others.
-            let result = reader.hash(path, algorithm, threads / (paths.len() - index).min(threads), &meter);
-            guard = lock(&results);
-            let slot = index - guard.first;
-            if guard.slots.len() <= slot {
-                guard.slots.resize_with(slot + 1, || None);
+            let start = next.fetch_add(run_length, Ordering::Relaxed).min(paths.len());
+            let run = &paths[start..paths.len().min(start + run_length)];
+            drop(wait_until(&changed, lock(&results), None, |results| start < results.first + LEAD || is_stopped()));
+            if run.is_empty() || is_stopped() {
+                return Ok(());
             }
-            guard.slots[slot] = Some(result);
+            // The last files share the threads that have run out of others.
+            let (began, left) = (Instant::now(), paths.len() - start);
+            let (share, mut directory) = (threads / left.min(threads), sys::NearbyFiles::default());
+            let hash = |index: usize| {
+                let path = run[index];
+                let (file, stat) = sys::regular("hash", path, directory.open(path, run.get(index + 1).copied()))?;
+                reader.hash_open(&Open { file: &file, stat: &stat, path }, algorithm, share, &meter)
+            };
+            let hashed: Vec<_> = (0..run.len()).map(hash).collect();
+            let is_quick = began.elapsed() < SEND_EVERY;
+            run_length = if is_quick { (run_length * 2).min(LONGEST_RUN).min(left / (8 * threads)).max(1) } else { 1 };
+
+            let mut guard = lock(&results);
+            let slot = start - guard.first;
+            if guard.slots.len() < slot + run.len() {
+                guard.slots.resize_with(slot + run.len(), || None);
+            }
+            guard.slots.range_mut(slot..).zip(hashed).for_each(|(slot, result)| *slot = Some(result));
         }
     };
     std::thread::scope(|scope| {

@@ -26,6 +26,7 @@ pub enum Algorithm {
 
 /// One read: enough for BLAKE3's widest vectors, and small enough to stay in a core's cache until it is hashed.
 const BUFFER: usize = 256 * 1024;
+const PAGE: usize = 4096;
 
 pub struct Hashed {
     pub digest: Digest,
@@ -40,9 +41,11 @@ pub struct Reader(Vec<u8>);
 impl Reader {
     pub fn buffer(&mut self) -> &mut [u8] {
         if self.0.is_empty() {
-            self.0 = vec![0; BUFFER];
+            self.0 = vec![0; BUFFER + PAGE];
         }
-        &mut self.0
+        // The kernel copies fastest from page to page.
+        let start = self.0.as_ptr().align_offset(PAGE).min(PAGE);
+        &mut self.0[start..start + BUFFER]
     }
 
     pub fn hash(&mut self, path: &[u8], algorithm: Algorithm, threads: usize, meter: &Meter) -> Result<Hashed> {
@@ -84,11 +87,15 @@ impl Reader {
         while offset < range.end {
             meter.job.check()?;
             let wanted = (range.end - offset).min(BUFFER as u64) as usize;
-            let count = sys::fill_at(open.file, &mut buffer[..wanted], offset).at("hash", open.path)?;
+            let count = match sys::read_at(open.file, &mut buffer[..wanted], offset) {
+                Err(error) if error.kind() == std::io::ErrorKind::Interrupted => continue,
+                other => other.at("hash", open.path)?,
+            };
             take(&buffer[..count]);
             offset += count as u64;
             meter.advance(open.path, 0, count as u64);
-            if count < wanted {
+            // A short read that ends just where the file claims to spares the read that would return nothing.
+            if count == 0 || count < wanted && offset == open.stat.size {
                 break;
             }
         }

@@ -44,12 +44,14 @@ pub struct Change {
     pub written: bool,
 }
 
+/// Whether the content at an old path differs from that at a new one, where hashes can tell.
+pub type ContentDiffers<'a> = dyn Fn(&[u8], &[u8]) -> Option<bool> + 'a;
+
 pub struct Rules<'a> {
     pub pair_moves: bool,
     /// A new mode or owner counts as a modification.
     pub attributes: bool,
-    /// Whether the content at an old path differs from that at a new one, where hashes can tell.
-    pub content_differs: &'a dyn Fn(&[u8], &[u8]) -> Option<bool>,
+    pub content_differs: &'a ContentDiffers<'a>,
 }
 
 type Changes = [(Vec<u8>, Change)];

@@ -127,7 +127,7 @@ impl<D> Tree<D> {
         }
         self.link_inode(id);
         if let Some(parent) = parent {
-            self.edit_children(parent, |children, rehash| drop(children.insert_unique(hash, id, rehash)));
+            self.edit_children(parent, |children, rehash| _ = children.insert_unique(hash, id, rehash));
         }
         id
     }

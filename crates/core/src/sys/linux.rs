@@ -95,6 +95,10 @@ pub fn list(
         if !matches!(name.to_bytes(), b"." | b"..") && !visit(name.to_bytes(), kind_of(entry.file_type()), &stat) {
             break;
         }
+        // ext4 marks its last entry, which spares the call that would return nothing.
+        if entry.next_entry_cookie() == i64::MAX as u64 && entries.is_buffer_empty() {
+            break;
+        }
     }
     Ok(())
 }
@@ -136,4 +140,22 @@ pub fn has_writer(path: &[u8]) -> Option<bool> {
             && libc::fcntl(file.as_raw_fd(), libc::F_SETLEASE, libc::F_RDLCK) == 0
     };
     if granted { Some(false) } else { (io::Error::last_os_error().kind() == io::ErrorKind::WouldBlock).then_some(true) }
+}
+
+/// Opens files for reading, and walks the path to a directory once for all that follow each other in it.
+#[derive(Default)]
+pub struct NearbyFiles<'a>(Option<(&'a [u8], std::os::fd::OwnedFd)>);
+
+impl<'a> NearbyFiles<'a> {
+    pub fn open(&mut self, path: &'a [u8], next: Option<&[u8]>) -> io::Result<File> {
+        let (directory, name) = crate::path::split(path);
+        self.0.take_if(|(known, _)| *known != directory);
+        if self.0.is_none() && next.is_some_and(|next| crate::path::split(next).0 == directory) {
+            self.0 = Some(directory).zip(fs::open(directory, OFlags::PATH | OFlags::CLOEXEC, Mode::empty()).ok());
+        }
+        match &self.0 {
+            Some((_, open)) if !name.is_empty() => super::unix::open_in(open, name),
+            _ => super::open_for_reading(path),
+        }
+    }
 }

@@ -27,3 +27,13 @@ pub fn list(
 pub fn has_writer(_path: &[u8]) -> Option<bool> {
     None
 }
+
+/// Opens files for reading. Only on Linux does it pay to keep their directory open.
+#[derive(Default)]
+pub struct NearbyFiles {}
+
+impl NearbyFiles {
+    pub fn open(&mut self, path: &[u8], _next: Option<&[u8]>) -> io::Result<std::fs::File> {
+        super::open_for_reading(path)
+    }
+}

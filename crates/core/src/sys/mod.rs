@@ -41,7 +41,12 @@ pub enum Links {
 
 /// Opens a regular file for reading. Anything else is an error at once, and a FIFO never blocks.
 pub fn open_regular(action: &str, path: &[u8]) -> Result<(File, Stat)> {
-    let file = open_for_reading(path).at(action, path)?;
+    regular(action, path, open_for_reading(path))
+}
+
+/// The same checks for a file that was opened some other way.
+pub fn regular(action: &str, path: &[u8], opened: io::Result<File>) -> Result<(File, Stat)> {
+    let file = opened.at(action, path)?;
     let stat = stat_open(&file).at(action, path)?;
     match stat.kind {
         Kind::File => Ok((file, stat)),

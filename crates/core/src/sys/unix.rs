@@ -24,8 +24,12 @@ pub fn error_name(code: i32) -> Option<&'static str> {
 }
 
 pub fn open_for_reading(path: &[u8]) -> io::Result<File> {
+    open_in(fs::CWD, path)
+}
+
+pub(super) fn open_in(directory: impl std::os::fd::AsFd, path: &[u8]) -> io::Result<File> {
     let flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NONBLOCK | OFlags::NOCTTY;
-    Ok(retry_on_intr(|| fs::open(path, flags, Mode::empty()))?.into())
+    Ok(retry_on_intr(|| fs::openat(&directory, path, flags, Mode::empty()))?.into())
 }
 
 pub fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {

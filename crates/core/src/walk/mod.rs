@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 use crate::error::Result;
 use crate::filter::Filter;
 use crate::job::Sender;
-use crate::pool;
 use crate::scan::{Found, Scanner, Work};
 use crate::stat::{self, Kind};
 use crate::sync::{into_inner, lock};
+use crate::{path, pool};
 
 /// A batch is sent when it has this many entries...
 const BATCH: usize = 1024;
@@ -31,22 +31,38 @@ pub struct WalkOptions {
 
 #[derive(Default)]
 pub struct Entries {
-    /// Each path, ended by a NUL.
-    pub paths: Vec<u8>,
-    /// For each entry, its depth times four plus its kind.
+    /// Each entry's name and a NUL. Where its directory is not that of the entry before, that comes first, with a separator.
+    pub text: Vec<u8>,
+    /// For each entry: its depth times four plus its kind, and the lengths of the directory (or 0) and of the name,
+    /// in UTF-16 units.
     pub shapes: Vec<u32>,
+    /// Where the last directory stands in `text`.
+    directory: std::ops::Range<usize>,
     /// With `stat`, for each entry its size, mtime in milliseconds, and mode.
     pub stats: Vec<f64>,
 }
 
 impl Entries {
+    fn is_full(&self) -> bool {
+        self.shapes.len() >= 3 * BATCH
+    }
+
     fn push(&mut self, options: &WalkOptions, full: &[u8], depth: u32, found: &Found) {
         if options.kinds.as_ref().is_some_and(|kinds| !kinds.contains(&found.kind)) {
             return;
         }
-        self.paths.extend_from_slice(full);
-        self.paths.push(0);
-        self.shapes.push(depth << 2 | found.kind as u32);
+        let name = path::split(full).1;
+        let mut directory = &full[..full.len() - name.len()];
+        if self.text.get(self.directory.clone()) == Some(directory) {
+            directory = &[];
+        } else {
+            self.directory = self.text.len()..self.text.len() + directory.len();
+        }
+        self.text.extend_from_slice(&full[full.len() - name.len() - directory.len()..]);
+        // So that stray bytes at the end of one name can't join those of the next into a character.
+        self.text.push(0);
+        let units = |text: &[u8]| if text.is_ascii() { text.len() } else { path::to_utf16(text).len() } as u32;
+        self.shapes.extend([depth << 2 | found.kind as u32, units(directory), units(name)]);
         if let Some(stat) = found.stat.as_ref().filter(|_| options.stat) {
             self.stats.extend([stat.size as f64, stat::milliseconds(stat.mtime), stat.mode.into()]);
         }
@@ -62,10 +78,11 @@ struct Batcher<'a> {
 
 impl Batcher<'_> {
     fn add(&mut self, entries: &mut Entries) -> Result<()> {
-        self.batch.paths.append(&mut entries.paths);
+        entries.directory = 0..0;
+        self.batch.text.append(&mut entries.text);
         self.batch.shapes.append(&mut entries.shapes);
         self.batch.stats.append(&mut entries.stats);
-        if self.batch.shapes.len() >= BATCH || self.last_sent.elapsed() >= PATIENCE { self.flush() } else { Ok(()) }
+        if self.batch.is_full() || self.last_sent.elapsed() >= PATIENCE { self.flush() } else { Ok(()) }
     }
 
     fn flush(&mut self) -> Result<()> {
@@ -86,7 +103,7 @@ pub fn walk(output: &Sender<Entries>, root: &[u8], options: &WalkOptions) -> Res
     let hand_in = |entries: &mut Entries| lock(&batcher).add(entries);
     let visit = |entries: &mut Entries, depth, full: &[u8], found: &Found| {
         entries.push(options, full, depth, found);
-        if entries.shapes.len() >= BATCH { hand_in(entries) } else { Ok(()) }
+        if entries.is_full() { hand_in(entries) } else { Ok(()) }
     };
     if options.sort {
         let mut entries = Entries::default();

@@ -90,7 +90,7 @@ impl<'a> Engine<'a> {
             }
             let review = self.tracker.writes.as_ref().and_then(Writes::next_review);
             let wake_at = [self.window_end(), self.next_poll, self.next_verify, review].into_iter().flatten().min();
-            if self.take(self.shared.inbox.take(wake_at)) {
+            if self.take(self.tracker.sensor.next_mail(&self.shared.inbox, wake_at)) {
                 self.reconcile()?;
             }
         }

@@ -50,7 +50,7 @@ impl Sentinel {
         let poll_at = (!self.anchors.polled.is_empty()).then(|| Instant::now() + POLL_INTERVAL);
         let (wake_at, mut flips) = (deadline.into_iter().chain(poll_at).min(), Vec::new());
         loop {
-            let mail = self.inbox.take(wake_at);
+            let mail = self.sensor.next_mail(&self.inbox, wake_at);
             let mut matters = mail.hints.is_empty() || mail.woken || wake_at.is_some_and(|at| at <= Instant::now());
             for hint in &mail.hints {
                 if hint.has(mask::OVERFLOW | mask::MOUNT) {

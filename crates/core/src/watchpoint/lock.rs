@@ -11,20 +11,21 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::Point;
+use super::bell::Bell;
 use super::queue::Ticket;
 use crate::error::{Context, Result, optional};
 use crate::job::{self, Receiver};
-use crate::path;
 use crate::stat::{SECOND, Stat, TICK};
 use crate::sys::{self, Links};
 use crate::watch::sentinel::Sentinel;
+use crate::{path, pool};
 
 /// The mtime of a holder's directory. It is an even second, which every file system can store.
 const MARK: i64 = 1_003_141_592 * SECOND;
 const RECORD_LENGTH: usize = 96;
 const RECORD_START: &str = "watchpoint-lock 1";
 
-/// Waiters try again after this pause, doubling it each time...
+/// Where the bell can't tell them, waiters try again after this pause, doubling it each time...
 const FIRST_PAUSE: Duration = Duration::from_micros(100);
 /// ...start to listen for the directory's removal once it has grown to this...
 const LISTEN_FROM: Duration = Duration::from_millis(3);
@@ -36,9 +37,24 @@ const ACTION: &str = "lock the watchpoint";
 struct LockFile {
     point: Point,
     file: File,
+    bell: Bell,
+}
+
+#[derive(PartialEq)]
+enum Attempt {
+    /// The kernel lock is held, and the directory is ours.
+    Won,
+    /// Someone has the kernel lock.
+    Held,
+    /// Someone has made the directory by hand.
+    Signalled,
 }
 
 impl LockFile {
+    fn new(point: &Point, file: File) -> Self {
+        Self { point: point.clone(), bell: Bell::new(&file), file }
+    }
+
     fn open(point: &Point) -> Result<Self> {
         let name = point.beside(".lock");
         loop {
@@ -48,7 +64,7 @@ impl LockFile {
             #[cfg(unix)]
             std::os::unix::fs::OpenOptionsExt::custom_flags(&mut options, libc::O_NOFOLLOW);
             if let Some(file) = optional(options.open(path::os(&name)).at(ACTION, &name))? {
-                return Ok(Self { point: point.clone(), file });
+                return Ok(Self::new(point, file));
             }
             point.make_base()?;
             match sys::create_file(&name, 0o666) {
@@ -58,19 +74,18 @@ impl LockFile {
                     // Whoever may make the directory may lock it, whatever our umask is.
                     let base = sys::stat(path::split(&name).0, Links::Follow);
                     let _ = base.and_then(|base| sys::set_mode(&name, base.mode & 0o666 | 0o600));
-                    return Ok(Self { point: point.clone(), file });
+                    return Ok(Self::new(point, file));
                 }
             }
         }
     }
 
-    /// One try. If it succeeds, the kernel lock is held and the directory is ours.
-    fn attempt(&mut self) -> Result<bool> {
+    fn attempt(&mut self) -> Result<Attempt> {
         let name = self.point.beside(".lock");
         loop {
             match self.file.try_lock() {
                 Ok(()) => {}
-                Err(TryLockError::WouldBlock) => return Ok(false),
+                Err(TryLockError::WouldBlock) => return Ok(Attempt::Held),
                 Err(TryLockError::Error(error)) => return Err(error).at(ACTION, &name),
             }
             // If the file was deleted, a lock on it keeps nobody out.
@@ -84,7 +99,7 @@ impl LockFile {
         if claimed != Ok(true) {
             let _ = self.file.unlock();
         }
-        claimed
+        claimed.map(|is_ours| if is_ours { Attempt::Won } else { Attempt::Signalled })
     }
 
     fn claim_directory(&self) -> Result<bool> {
@@ -108,11 +123,13 @@ impl LockFile {
     fn make_directory(&self) -> Result<bool> {
         let (full, draft) = (self.point.path(), self.point.beside(".new"));
         let remove_draft = || std::fs::remove_dir(path::os(&draft));
-        let make = || sys::create_directory(&draft, 0o777);
-        make().or_else(|error| remove_draft().map_or(Err(error), |()| make())).at(ACTION, full)?;
-        let Err(error) = sys::set_mtime(&draft, MARK).and_then(|()| sys::rename_exclusive(&draft, full)) else {
-            return Ok(true);
-        };
+        // The last holder may have left it for us, or a crash may have.
+        if !sys::stat(&draft, Links::Keep).is_ok_and(|left| left.is_directory() && left.mtime == MARK) {
+            let make = || sys::create_directory(&draft, 0o777);
+            make().or_else(|error| remove_draft().map_or(Err(error), |()| make())).at(ACTION, full)?;
+            sys::set_mtime(&draft, MARK).inspect_err(|_| drop(remove_draft())).at(ACTION, full)?;
+        }
+        let Err(error) = sys::rename_exclusive(&draft, full) else { return Ok(true) };
         let _ = remove_draft();
         match error.kind() {
             ErrorKind::AlreadyExists => Ok(false),
@@ -149,7 +166,10 @@ impl Lock {
     /// Leaves alone a directory that someone else has made in place of ours. A second call does nothing.
     pub fn release(&mut self) -> Result<()> {
         let Some(held) = self.0.take() else { return Ok(()) };
+        let pass_on = || sys::rename_exclusive(held.point.path(), &held.point.beside(".new"));
         let removed = held.directory().and_then(|found| match found {
+            // Passing it on costs a tenth of removing it and making it again.
+            Some(found) if found.mtime == MARK && held.bell.has_listeners() && pass_on().is_ok() => Ok(()),
             Some(found) if held.was_made_by_a_holder(&found) => held.point.remove().map(drop),
             _ => Ok(()),
         });
@@ -158,6 +178,7 @@ impl Lock {
         }
         // Closing would not do: a child process that is just being started shares the descriptor.
         let _ = held.file.unlock();
+        held.bell.ring();
         removed
     }
 }
@@ -171,12 +192,17 @@ impl Drop for Lock {
 impl Point {
     pub fn try_lock(&self) -> Result<Option<Lock>> {
         let mut file = LockFile::open(self)?;
-        Ok(file.attempt()?.then(|| Lock(Some(file))))
+        Ok((file.attempt()? == Attempt::Won).then(|| Lock(Some(file))))
     }
 
     pub fn lock(&self, timeout: Option<Duration>) -> Receiver<Lock> {
         let (point, ticket, deadline) = (self.clone(), Ticket::take(&self.0), job::deadline(timeout));
-        job::stream(move |output| {
+        if let Some(result) = ticket.may_go_straight_in().then(|| self.try_lock().transpose()).flatten() {
+            let (output, receiver) = job::channel();
+            output.reply(result);
+            return receiver;
+        }
+        pool::WAITERS.start(move |output| {
             let inbox = Arc::clone(&ticket.inbox);
             output.on_cancel(move || inbox.wake());
             let may_go_on = || match deadline {
@@ -188,8 +214,17 @@ impl Point {
                 ticket.inbox.take(deadline);
             }
             let (mut file, mut pause, mut sentinel) = (LockFile::open(&point)?, FIRST_PAUSE, None);
-            while !file.attempt()? {
+            loop {
+                let attempt = file.attempt()?;
+                if attempt == Attempt::Won {
+                    break;
+                }
                 may_go_on()?;
+                if attempt == Attempt::Held
+                    && file.bell.wait(deadline.into_iter().chain([Instant::now() + LONGEST_PAUSE]).min())
+                {
+                    continue;
+                }
                 let wake_at = deadline.into_iter().chain([Instant::now() + pause]).min();
                 pause = LONGEST_PAUSE.min(pause * 2);
                 if sentinel.is_none() && pause < LISTEN_FROM {
@@ -203,7 +238,7 @@ impl Point {
                     pause = FIRST_PAUSE;
                 }
             }
-            drop(ticket);
+            ticket.note_win();
             output.finish_with(Lock(Some(file)));
             Ok(())
         })

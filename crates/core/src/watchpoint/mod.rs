@@ -1,6 +1,7 @@
 //! Watchpoints: named directories through which processes signal and lock each other. docs/watchpoints.md has the
 //! protocol, which other programs and other releases share.
 
+mod bell;
 mod lock;
 mod queue;
 mod wait;

@@ -2,11 +2,17 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use crate::sync::lock;
 use crate::watch::sentinel::Inbox;
 
 static QUEUES: Mutex<BTreeMap<Vec<u8>, VecDeque<Arc<Inbox>>>> = Mutex::new(BTreeMap::new());
+
+/// Having won a lock, a process may take it again for this long without queueing. Passing it to another process costs
+/// ten short turns, and the bound keeps that from starving anyone.
+const STREAK: Duration = Duration::from_millis(1);
+static LAST_WIN: Mutex<Option<(Vec<u8>, Instant)>> = Mutex::new(None);
 
 /// A place in the queue. Its inbox is woken when it becomes the first.
 pub struct Ticket {
@@ -19,6 +25,15 @@ impl Ticket {
         let inbox = Arc::<Inbox>::default();
         lock(&QUEUES).entry(path.to_vec()).or_default().push_back(Arc::clone(&inbox));
         Self { path: path.to_vec(), inbox }
+    }
+
+    pub fn note_win(self) {
+        *lock(&LAST_WIN) = Some((self.path.clone(), Instant::now()));
+    }
+
+    pub fn may_go_straight_in(&self) -> bool {
+        self.is_first()
+            && lock(&LAST_WIN).as_ref().is_some_and(|(path, at)| *path == self.path && at.elapsed() < STREAK)
     }
 
     pub fn is_first(&self) -> bool {

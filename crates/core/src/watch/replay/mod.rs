@@ -73,6 +73,16 @@ impl Host {
         }
     }
 
+    /// Without a drain, so that the source alone must lead to every change.
+    fn catch_up(&mut self, model: &mut Model, churn: &Churn) {
+        let deadline = Instant::now() + Duration::from_secs(30);
+        while let Err(difference) = model.compare(churn) {
+            assert!(Instant::now() < deadline, "never caught up: {difference}");
+            self.ask(Duration::from_millis(5));
+            self.hand_out(usize::MAX, model, churn.clock);
+        }
+    }
+
     /// Stalls the watcher, and loses every hint that `work` causes.
     fn overflow(&self, work: impl FnOnce()) {
         let (shared, since) = (&self.watcher.0, stat::now() - stat::SECOND);
@@ -136,13 +146,7 @@ fn run(seed: u64, backend: Backend) {
             }
         }
     }
-    // Without a drain, so that the source alone must have led to every change.
-    let deadline = Instant::now() + Duration::from_secs(10);
-    while let Err(difference) = model.compare(&churn) {
-        assert!(Instant::now() < deadline, "never caught up: {difference}");
-        host.ask(Duration::from_millis(5));
-        host.hand_out(usize::MAX, &mut model, churn.clock);
-    }
+    host.catch_up(&mut model, &churn);
 }
 
 fn run_seeds(backend: Backend) {
@@ -167,4 +171,24 @@ fn holds_with_notify() {
 #[test]
 fn holds_with_polling() {
     run_seeds(Backend::Poll);
+}
+
+/// The OS's own queue overflows, because the source's thread is kept waiting at the inbox.
+#[test]
+fn holds_through_a_real_overflow() {
+    let directory = tempfile::tempdir().unwrap();
+    let churn = Churn::new(directory.path(), fastrand::Rng::with_seed(0), View::Plain);
+    let options = WatchOptions { backend: Backend::Notify, ..WatchOptions::default() };
+    let mut host = Host::start(&View::Plain.roots(&churn.root), options);
+    let mut model = Model::new(View::Plain, &churn, false, "overflow".into());
+    let flood = || {
+        for index in 0..if cfg!(windows) { 2_000 } else { 12_000 } {
+            std::fs::write(churn.root.join(format!("{index:0100}")), "0").unwrap();
+        }
+        None
+    };
+    host.watcher.0.inbox.post(std::iter::from_fn(flood), 0);
+    host.catch_up(&mut model, &churn);
+    // FSEvents and kqueue merge events instead.
+    assert!(host.watcher.stats().rescans > 0 || !cfg!(any(windows, target_os = "linux")));
 }

@@ -1,6 +1,6 @@
 //! What a consumer would believe from the events, and how that compares with the disk.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use super::churn::Churn;
@@ -137,11 +137,11 @@ impl Model {
         let parent = path::split(full).0;
         let has_parent =
             !self.is_whole || *parent == *event.root || self.set.get(parent).is_some_and(|up| up.is_directory);
-        let has_children = self.is_whole && self.set.keys().any(|other| path::split(other).0 == &full[..]);
+        let has_children = || self.is_whole && self.set.keys().any(|other| path::split(other).0 == &full[..]);
         let is_valid = match kind {
             EventKind::Created => self.set.insert(full.clone(), fresh).is_none() && has_parent,
             EventKind::Modified => self.set.insert(full.clone(), fresh).is_some_and(is_alike) && !is_directory,
-            EventKind::Deleted => self.set.remove(full).is_some_and(is_alike) && !has_children,
+            EventKind::Deleted => !has_children() && self.set.remove(full).is_some_and(is_alike),
             EventKind::Moved => self
                 .set
                 .remove(old_path)
@@ -167,9 +167,9 @@ impl Model {
     }
 
     pub fn compare(&mut self, churn: &Churn) -> Result<(), String> {
-        let disk = self.view.list(&churn.root);
+        let disk: BTreeSet<Vec<u8>> = self.view.list(&churn.root).into_iter().collect();
         let fault = |what, full: &[u8]| Err(format!("{what}: {}\n{}", path::display(full), self.story()));
-        if let Some(full) = self.set.keys().find(|full| !disk.contains(full)) {
+        if let Some(full) = self.set.keys().find(|full| !disk.contains(*full)) {
             return fault("believed in but gone", full);
         }
         for full in &disk {

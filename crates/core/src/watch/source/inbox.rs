@@ -1,6 +1,6 @@
 //! The bounded queue between a source's thread and the thread that uses its hints.
 
-use std::sync::{Condvar, Mutex};
+use std::sync::{Condvar, Mutex, MutexGuard};
 use std::time::Instant;
 
 use super::{Key, mask};
@@ -40,6 +40,14 @@ pub struct Mail {
     /// Hints were lost, none of them older than this time.
     pub lost_since: Option<i64>,
     pub woken: bool,
+    /// How to wake the owner, if it sleeps on something other than the inbox.
+    bell: Option<Box<dyn FnOnce() + Send>>,
+}
+
+impl Mail {
+    fn has_news(&self) -> bool {
+        self.woken || !self.hints.is_empty()
+    }
 }
 
 #[derive(Default)]
@@ -63,25 +71,38 @@ impl Inbox {
                 None => break,
             }
         }
+        self.announce(mail);
+    }
+
+    fn announce(&self, mut mail: MutexGuard<Mail>) {
+        let bell = mail.bell.take();
         drop(mail);
-        self.arrived.notify_one();
+        bell.map_or_else(|| self.arrived.notify_one(), |ring| ring());
+    }
+
+    /// Leaves a bell to be rung at the next news, or takes it away. Says whether there is no news yet.
+    #[cfg(target_os = "linux")]
+    pub fn sleep_elsewhere(&self, bell: Option<Box<dyn FnOnce() + Send>>) -> bool {
+        let mut mail = lock(&self.mail);
+        mail.bell = bell.filter(|_| !mail.has_news());
+        !mail.has_news()
     }
 
     /// Ends the current or the next [`Self::take`].
     pub fn wake(&self) {
-        lock(&self.mail).woken = true;
-        self.arrived.notify_one();
+        let mut mail = lock(&self.mail);
+        mail.woken = true;
+        self.announce(mail);
     }
 
     /// Waits for a hint, a wake-up or `deadline`.
     pub fn take(&self, deadline: Option<Instant>) -> Mail {
-        let has_news = |mail: &Mail| mail.woken || !mail.hints.is_empty();
-        std::mem::take(&mut wait_until(&self.arrived, lock(&self.mail), deadline, has_news))
+        std::mem::take(&mut wait_until(&self.arrived, lock(&self.mail), deadline, Mail::has_news))
     }
 
     /// Takes what is there, and leaves a wake-up for the next [`Self::take`].
     pub fn take_now(&self) -> Mail {
         let mut mail = lock(&self.mail);
-        Mail { hints: std::mem::take(&mut mail.hints), lost_since: mail.lost_since.take(), woken: false }
+        Mail { hints: std::mem::take(&mut mail.hints), lost_since: mail.lost_since.take(), ..Mail::default() }
     }
 }

@@ -6,10 +6,10 @@ use std::os::fd::OwnedFd;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, RwLock, Weak};
 use std::thread::JoinHandle;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
-use rustix::event::{EventfdFlags, PollFd, PollFlags, eventfd, poll};
+use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec, epoll, eventfd, poll};
 use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
 use rustix::io::{Errno, retry_on_intr};
 
@@ -22,6 +22,8 @@ use crate::{job, stat};
 /// While nobody is in a hurry the reader pauses this long between reads, so that a burst costs a wake-up for hundreds
 /// of events and not one for each. The kernel's queue holds some 30 ms of the fastest writer.
 const GATHER: Duration = Duration::from_millis(2);
+
+const MOUNTS: u64 = 1;
 
 /// One subscriber's share of one kernel watch.
 struct Share {
@@ -38,6 +40,9 @@ struct Routes {
 
 struct Instance {
     descriptor: OwnedFd,
+    /// What the reader sleeps on: `descriptor`, unless a subscriber stands in; `stop`; and the mount table.
+    waits: OwnedFd,
+    has_stand_in: AtomicBool,
     stop: OwnedFd,
     stopping: AtomicBool,
     routes: Mutex<Routes>,
@@ -98,10 +103,10 @@ impl Instance {
 
     fn read_until_stopped(&self, mut mounts: Option<Mounts>) {
         while !self.stopping.load(Ordering::Acquire) {
-            let mut waits = vec![PollFd::new(&self.descriptor, PollFlags::IN), PollFd::new(&self.stop, PollFlags::IN)];
-            waits.extend(mounts.as_ref().map(|mounts| PollFd::new(mounts.file(), PollFlags::PRI)));
-            let failed = retry_on_intr(|| poll(&mut waits, None)).is_err();
-            let remounted = waits.get(2).is_some_and(|wait| !wait.revents().is_empty());
+            let mut ready = [MaybeUninit::uninit(); 3];
+            let woken = epoll::wait(&self.waits, &mut ready, None);
+            let failed = woken.is_err();
+            let remounted = woken.is_ok_and(|(ready, _)| ready.iter().any(|event| { event.data }.u64() == MOUNTS));
             self.pump();
             if let Some(mounts) = mounts.as_mut().filter(|_| remounted) {
                 self.route(mounts.changes().iter().map(|at| Hint::new(-1, at, mask::MOUNT)).collect(), stat::now());
@@ -128,6 +133,8 @@ impl Hub {
         }
         let instance = Arc::new(Instance {
             descriptor: inotify::init(CreateFlags::CLOEXEC | CreateFlags::NONBLOCK)?,
+            waits: epoll::create(epoll::CreateFlags::CLOEXEC)?,
+            has_stand_in: AtomicBool::new(false),
             stop: eventfd(0, EventfdFlags::CLOEXEC)?,
             stopping: AtomicBool::new(false),
             routes: Mutex::default(),
@@ -136,6 +143,12 @@ impl Hub {
             eager: AtomicUsize::new(0),
         });
         let (theirs, mounts) = (Arc::clone(&instance), if raw { None } else { Mounts::open() });
+        for descriptor in [&instance.descriptor, &instance.stop] {
+            epoll::add(&instance.waits, descriptor, epoll::EventData::new_u64(0), epoll::EventFlags::IN)?;
+        }
+        if let Some(mounts) = &mounts {
+            epoll::add(&instance.waits, mounts.file(), epoll::EventData::new_u64(MOUNTS), epoll::EventFlags::PRI)?;
+        }
         let reader = job::spawn_thread(move || theirs.read_until_stopped(mounts)).map_err(io::Error::other)?;
         let hub = Arc::new(Self { instance, reader: Some(reader) });
         *slot = Arc::downgrade(&hub);
@@ -159,6 +172,8 @@ pub struct Inotify {
     hub: Arc<Hub>,
     id: u32,
     subscription: Subscription,
+    /// Wakes it while it stands in for the reader.
+    bell: Option<Arc<OwnedFd>>,
 }
 
 impl Inotify {
@@ -167,7 +182,9 @@ impl Inotify {
         let (hub, id) = (Hub::shared(subscription.raw)?, NEXT.fetch_add(1, Ordering::Relaxed));
         lock(&hub.instance.routes).inboxes.insert(id, Arc::clone(inbox));
         hub.instance.eager.fetch_add(subscription.eager.into(), Ordering::Relaxed);
-        Ok(Self { hub, id, subscription })
+        let bell =
+            subscription.eager.then(|| eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK).ok()).flatten();
+        Ok(Self { hub, id, subscription, bell: bell.map(Arc::new) })
     }
 
     /// Gives up `count` holds on each key, and removes the watches that nobody holds any more.
@@ -235,6 +252,36 @@ impl Source for Inotify {
 
     fn flush(&self) {
         self.hub.instance.pump();
+    }
+
+    /// One subscriber in a hurry stands in for the reader while it has nothing else to do, which spares its hints a
+    /// trip through another thread.
+    fn wait(&self, inbox: &Inbox, deadline: Option<Instant>) {
+        let instance = &self.hub.instance;
+        let Some(bell) = &self.bell else { return };
+        if instance.has_stand_in.swap(true, Ordering::Acquire) {
+            return;
+        }
+        let reader_waits_for =
+            |events| epoll::modify(&instance.waits, &instance.descriptor, epoll::EventData::new_u64(0), events);
+        let _ = reader_waits_for(epoll::EventFlags::empty());
+        let theirs = Arc::clone(bell);
+        let ring = move || _ = rustix::io::write(&theirs, &1u64.to_ne_bytes());
+        while inbox.sleep_elsewhere(Some(Box::new(ring.clone()))) {
+            let left = deadline.and_then(|at| Timespec::try_from(at.saturating_duration_since(Instant::now())).ok());
+            let mut waits = [PollFd::new(&instance.descriptor, PollFlags::IN), PollFd::new(bell, PollFlags::IN)];
+            let woken = poll(&mut waits, left.as_ref());
+            inbox.sleep_elsewhere(None);
+            if !waits[1].revents().is_empty() {
+                let _ = rustix::io::read(bell, &mut [0; 8]);
+            }
+            instance.pump();
+            if !matches!(woken, Ok(1..)) {
+                break;
+            }
+        }
+        let _ = reader_waits_for(epoll::EventFlags::IN);
+        instance.has_stand_in.store(false, Ordering::Release);
     }
 }
 

@@ -9,6 +9,7 @@ mod notify;
 
 use std::io;
 use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
 use hashbrown::HashMap;
 pub use inbox::{Hint, Inbox, Mail};
@@ -78,6 +79,8 @@ pub trait Source: Send + Sync {
     fn unwatch(&self, keys: &[Key]);
     /// Moves what the OS has queued into the inbox.
     fn flush(&self);
+    /// May sleep until the inbox has news or the time has come, if it knows a quicker way than the inbox's own.
+    fn wait(&self, _inbox: &Inbox, _deadline: Option<Instant>) {}
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -144,6 +147,12 @@ impl Sensor {
         if let Some(source) = self.source.as_ref().filter(|_| !keys.is_empty()) {
             source.unwatch(keys);
         }
+    }
+
+    /// Waits for a hint, a wake-up or `deadline`.
+    pub fn next_mail(&self, inbox: &Inbox, deadline: Option<Instant>) -> Mail {
+        self.source.iter().for_each(|source| source.wait(inbox, deadline));
+        inbox.take(deadline)
     }
 
     pub fn flush(&self) {
