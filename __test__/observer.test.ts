@@ -14,7 +14,7 @@ function recorder(t) {
 }
 
 function gate() {
-  let open
+  let open = () => {}
   return { opened: new Promise((resolve) => (open = resolve)), open }
 }
 

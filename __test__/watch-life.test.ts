@@ -63,7 +63,7 @@ test('close, an abort and disposal end the loop without an error', async () => {
     [],
     [],
   ])
-  let loop
+  let loop = null
   {
     await using watcher = watch(t.root)
     loop = collect(watcher)

@@ -59,14 +59,14 @@ test.for(['at the start', 'later'])('50 watches for 100 directories, %s', async 
   await expect.poll(() => w.stats().polledDirectories).toBeGreaterThan(50)
   for (let index = 10; index < 100; index++) t.remove(`${index}`)
   await w.matchesDisk()
-  await expect.poll(() => (t.append('0/f'), w.stats().polledDirectories), { interval: 200 }).toBe(0)
+  await expect.poll(() => t.append('0/f') ?? w.stats().polledDirectories, { interval: 200 }).toBe(0)
 })
 
 test('with no inotify instance to be had, everything is polled', async (context) => {
   needs(context, 'user namespaces')
   const t = tree()
   const w = await watchElsewhere(t.root, withLimit('max_inotify_instances', 0))
-  expect(w.seen.stderr).toMatch(/EMFILE .*max_user_instances[^]*ready poll/)
+  expect(w.seen.stderr).toMatch(/EMFILE .*max_user_instances.*ready poll/s)
   t.write('d/f')
   await w.matchesDisk()
 })

@@ -2,5 +2,5 @@
 import { cases } from './cases.js'
 
 const [name, who, ...args] = process.argv.slice(2)
-const result = await (cases[name].contestants[who] ?? cases[name].assistants?.[who])(...args)
+const result = await { ...cases[name].contestants, ...cases[name].assistants }[who](...args)
 process.stdout.write(JSON.stringify(result ?? null), () => process.exit())

@@ -18,7 +18,11 @@ export function rows(benchmark, medians) {
   return Object.entries(benchmark.figures).flatMap(([key, figure]) => {
     const measured = Object.entries(medians).filter(([, figures]) => key in figures)
     const first = measured[0]?.[1][key]
-    const all = measured.map(([who, { [key]: value }]) => ({ who, value, ratio: figure.moreIsBetter ? first / value : value / first }))
+    const all = measured.map(([who, { [key]: value }]) => ({
+      who,
+      value,
+      ratio: figure.moreIsBetter ? first / value : value / first,
+    }))
     return all.length > 0 ? { ...figure, all } : []
   })
 }
@@ -27,7 +31,9 @@ export function rows(benchmark, medians) {
 export function table(all) {
   const lines = all.map(({ label, unit, all: [first, ...others] }) => {
     const ours = `${first.who === 'watchpoint' ? '' : `${first.who}: `}${short(first.value)}`
-    const theirs = others.map(({ who, value, ratio }) => `${who}: ${short(value)}${Number.isFinite(ratio) ? ` (${short(ratio)}×)` : ''}`)
+    const theirs = others.map(
+      ({ who, value, ratio }) => `${who}: ${short(value)}${Number.isFinite(ratio) ? ` (${short(ratio)}×)` : ''}`,
+    )
     return `| ${label} | ${unit} | ${ours} | ${theirs.join('; ')} |`
   })
   return ['| work | unit | watchpoint | compared with |', '| --- | --- | --- | --- |', ...lines].join('\n')
@@ -59,6 +65,9 @@ export function writeDocs(results) {
   if (missing.length > 0) throw new Error(`run these cases first: ${missing.join(' ')}`)
   const all = Object.entries(cases).flatMap(([name, benchmark]) => rows(benchmark, results[name]))
   const page = new URL('../docs/benchmarks.md', import.meta.url)
-  writeFileSync(page, readFileSync(page, 'utf8').replace(/(?<=<!-- figures -->\n).*(?=<!-- end -->)/s, `${table(all)}\n`))
+  writeFileSync(
+    page,
+    readFileSync(page, 'utf8').replace(/(?<=<!-- figures -->\n).*(?=<!-- end -->)/s, `${table(all)}\n`),
+  )
   writeFileSync(new URL('benchmarks.svg', page), chart(all.filter(({ charted }) => charted)))
 }

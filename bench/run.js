@@ -11,7 +11,10 @@ import { rows, table, writeDocs } from './report.js'
 import { median, scratch } from './tools.js'
 
 const here = fileURLToPath(new URL('.', import.meta.url))
-const { values: flags, positionals } = parseArgs({ allowPositionals: true, options: { write: { type: 'boolean' }, rounds: { type: 'string' } } })
+const { values: flags, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { write: { type: 'boolean' }, rounds: { type: 'string' } },
+})
 
 /**
  * @param {string} name
@@ -26,7 +29,10 @@ function measure(name, benchmark) {
   for (let round = 0; round <= Number(flags.rounds ?? benchmark.rounds ?? 7); round++) {
     for (const who of Object.keys(benchmark.contestants)) {
       const args = ['--expose-gc', join(here, 'contestant.js'), name, who]
-      const { status, stdout } = spawnSync(process.execPath, args, { stdio: ['ignore', 'pipe', 'inherit'], encoding: 'utf8' })
+      const { status, stdout } = spawnSync(process.execPath, args, {
+        stdio: ['ignore', 'pipe', 'inherit'],
+        encoding: 'utf8',
+      })
       if (status !== 0) throw new Error(`${name}: ${who} failed`)
       if (round > 0) results[who] = [...(results[who] ?? []), JSON.parse(stdout)]
     }
@@ -34,7 +40,9 @@ function measure(name, benchmark) {
   const answers = new Set(Object.values(results).flatMap((all) => all.flatMap(({ answer }) => answer ?? [])))
   if (answers.size > 1) throw new Error(`${name}: the contestants disagree: ${[...answers].join(', ')}`)
   const medians = (/** @type {import('./cases.js').Result[]} */ all) =>
-    Object.fromEntries(Object.keys(all[0].figures).map((figure) => [figure, median(all.map(({ figures }) => figures[figure]))]))
+    Object.fromEntries(
+      Object.keys(all[0].figures).map((figure) => [figure, median(all.map(({ figures }) => figures[figure]))]),
+    )
   return Object.fromEntries(Object.entries(results).map(([who, all]) => [who, medians(all)]))
 }
 

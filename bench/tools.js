@@ -33,7 +33,8 @@ export function residentMb() {
 }
 
 /** A short stand-in for a set of strings. @param {string[]} items */
-export const fingerprint = (items) => `${items.length} ${createHash('sha256').update(items.sort().join('\n')).digest('hex').slice(0, 12)}`
+export const fingerprint = (items) =>
+  `${items.length} ${createHash('sha256').update(items.sort().join('\n')).digest('hex').slice(0, 12)}`
 
 /**
  * Times `work`, and the longest that the event loop stood still meanwhile.
@@ -79,4 +80,5 @@ export function crate(name) {
 export const debian = (...packages) => run('bash', ['scripts/apt-install.sh', ...packages])
 
 /** Starts one of this case's assistants. @param {string} who @param {string[]} args */
-export const assistant = (who, ...args) => fork(process.argv[1], [process.argv[2], who, ...args], { stdio: ['ignore', 'ignore', 'inherit', 'ipc'] })
+export const assistant = (who, ...args) =>
+  fork(process.argv[1], [process.argv[2], who, ...args], { stdio: ['ignore', 'ignore', 'inherit', 'ipc'] })

@@ -7,6 +7,8 @@ import { join } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
 import { expect, onTestFinished } from 'vitest'
 
+export { resources } from './checks.js'
+
 export const project = fileURLToPath(new URL('../..', import.meta.url))
 export const library = pathToFileURL(join(project, 'dist/index.js')).href
 export const cliPath = join(project, 'dist/cli.js')
@@ -94,34 +96,5 @@ export function needs(context, ...all) {
   for (const need of all) {
     const isThere = CONDITIONS[need]?.() ?? spawnSync('sh', ['-c', 'command -v "$0"', need]).status === 0
     if (!isThere) context.skip(`it needs ${need}`)
-  }
-}
-
-/** What a Linux process holds. It is passed into children as text, so it stands alone. */
-export function resources(fs, pid = 'self') {
-  const read = (path) => {
-    try {
-      return fs.readFileSync(path, 'utf8')
-    } catch {
-      return ''
-    }
-  }
-  const links = fs.readdirSync(`/proc/${pid}/fd`).map((fd) => {
-    try {
-      return [fd, fs.readlinkSync(`/proc/${pid}/fd/${fd}`)]
-    } catch {
-      return [fd, '']
-    }
-  })
-  const instances = links.filter(([, target]) => target === 'anon_inode:inotify')
-  const watches = instances.flatMap(([fd]) => read(`/proc/${pid}/fdinfo/${fd}`).match(/^inotify wd/gm) ?? [])
-  const threads = fs.readdirSync(`/proc/${pid}/task`).map((task) => read(`/proc/${pid}/task/${task}/status`))
-  const ours = threads.filter((status) => /^Name:\s+watchpoint/.test(status))
-  return {
-    descriptors: links.length,
-    instances: instances.length,
-    watches: watches.length,
-    threads: ours.length,
-    wakeUps: ours.reduce((sum, status) => sum + Number(/^voluntary_ctxt_switches:\s+(\d+)/m.exec(status)[1]), 0),
   }
 }

@@ -6,6 +6,9 @@ import { tmpdir } from 'node:os'
 import { dirname, join, relative, sep } from 'node:path'
 import { expect, onTestFinished } from 'vitest'
 import { pathToBuffer, watch } from 'watchpoint'
+import { listing, replay } from './checks.js'
+
+export { listing, replay }
 
 /** A temporary tree. A key that ends in `/` is a directory, and a value `-> target` is a link. */
 export function tree(entries = {}, base = tmpdir()) {
@@ -57,31 +60,8 @@ export function tree(entries = {}, base = tmpdir()) {
   return t.add(entries)
 }
 
-/** Every path below `root`, by node:fs alone. */
-export function listing(root) {
-  if (!fs.existsSync(root)) return []
-  return fs
-    .readdirSync(root, { withFileTypes: true })
-    .flatMap((entry) => [join(root, entry.name), ...(entry.isDirectory() ? listing(join(root, entry.name)) : [])])
-    .sort()
-}
-
 export function files(count, name) {
   return Object.fromEntries(Array.from({ length: count }, (_, index) => [name(index), `${index}`]))
-}
-
-/** Applies events to a set of paths, and fails on the first that is not valid where it stands. */
-export function replay(set, events) {
-  for (const event of events) {
-    const { kind, path, oldPath } = event
-    const isNew = kind === 'created' || kind === 'moved'
-    if (set.has(path) === isNew || (kind === 'moved' && !set.delete(oldPath))) {
-      throw new Error(`invalid event: ${JSON.stringify(event)}`)
-    }
-    if (kind === 'deleted') set.delete(path)
-    else set.add(path)
-  }
-  return set
 }
 
 /** A ready watcher that is closed after the test. Its window is so long that only `changes` ends it. */

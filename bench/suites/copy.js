@@ -23,7 +23,10 @@ function copying(label, source, directory) {
   }
   const isLarge = source === trees.gibibyte
   return {
-    figures: { ms: { label, unit: 'ms', charted: directory === inMemory }, mb: { label: `${label}, peak memory added`, unit: 'MB' } },
+    figures: {
+      ms: { label, unit: 'ms', charted: directory === inMemory },
+      mb: { label: `${label}, peak memory added`, unit: 'MB' },
+    },
     prepare: source,
     rounds: 5,
     contestants: {
@@ -33,7 +36,9 @@ function copying(label, source, directory) {
         return isLarge && directory === inMemory ? { ms, mb: peakMb() - before } : { ms }
       }),
       'cp -a': contestant(async (from, to) => ({ ms: command('cp', '-a', from, to).ms })),
-      'fs.promises.cp': contestant(async (from, to) => ({ ms: (await timed(() => cp(from, to, { recursive: true, preserveTimestamps: true }))).ms })),
+      'fs.promises.cp': contestant(async (from, to) => ({
+        ms: (await timed(() => cp(from, to, { recursive: true, preserveTimestamps: true }))).ms,
+      })),
     },
   }
 }

@@ -6,7 +6,9 @@ import * as trees from '../trees.js'
 
 /** @param {string} root */
 const filesIn = (root) =>
-  readdirSync(root, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile()).map((entry) => join(entry.parentPath, entry.name))
+  readdirSync(root, { recursive: true, withFileTypes: true })
+    .filter((entry) => entry.isFile())
+    .map((entry) => join(entry.parentPath, entry.name))
 /** @param {string} path */
 const sha256 = (path) => createHash('sha256').update(readFileSync(path)).digest('hex')
 /** @param {string[][]} groups */
@@ -32,7 +34,15 @@ async function duplicates(root) {
 /** @param {() => string} tree */
 function duplicateFinders(tree) {
   /** Both print a line for each path, and an empty one after each group. @param {ReturnType<typeof command>} run */
-  const result = ({ ms, output }) => ({ figures: { ms }, answer: answer(output.trim().split('\n\n').map((group) => group.split('\n'))) })
+  const result = ({ ms, output }) => ({
+    figures: { ms },
+    answer: answer(
+      output
+        .trim()
+        .split('\n\n')
+        .map((group) => group.split('\n')),
+    ),
+  })
   return {
     watchpoint: () => duplicates(tree()),
     fclones: async () => result(command(crate('fclones'), 'group', '--hidden', '--no-ignore', '-f', 'fdupes', tree())),
@@ -98,7 +108,8 @@ export default {
       async 'hashing everything (node:crypto)'() {
         const groups = new Map()
         const { ms } = await timed(() => {
-          for (const [path, hash] of filesIn(many()).map((path) => [path, sha256(path)])) groups.set(hash, [...(groups.get(hash) ?? []), path])
+          for (const [path, hash] of filesIn(many()).map((path) => [path, sha256(path)]))
+            groups.set(hash, [...(groups.get(hash) ?? []), path])
         })
         return { figures: { ms }, answer: answer([...groups.values()]) }
       },

@@ -14,7 +14,10 @@ const answer = (paths) => fingerprint(paths.map((path) => path.replace(/\/$/, ''
 function collecting(label, tree, options) {
   const { stat, sort } = options
   return {
-    figures: { ms: { label, unit: 'ms', charted: tree !== trees.real && !sort }, stall: { label: `${label}, longest stall`, unit: 'ms' } },
+    figures: {
+      ms: { label, unit: 'ms', charted: tree !== trees.real && !sort },
+      stall: { label: `${label}, longest stall`, unit: 'ms' },
+    },
     prepare: () => [tree(), debian('fd-find')],
     rounds: 11,
     contestants: {
@@ -35,7 +38,13 @@ function collecting(label, tree, options) {
       ...(!sort && {
         async fd() {
           // A time filter that everything passes makes fd stat each entry.
-          const { ms, output } = command('fdfind', '-0u', ...(stat ? ['--changed-after', '1970-01-02'] : []), '.', tree())
+          const { ms, output } = command(
+            'fdfind',
+            '-0u',
+            ...(stat ? ['--changed-after', '1970-01-02'] : []),
+            '.',
+            tree(),
+          )
           return { figures: { ms }, answer: answer(output.split('\0').slice(0, -1)) }
         },
       }),

@@ -25,7 +25,11 @@ const WATCHERS = {
   },
   async chokidar() {
     const { watch } = await import('chokidar')
-    return (root, seen) => once(watch(root, { ignoreInitial: true }).on('all', (_, path) => seen(path)), 'ready')
+    return (root, seen) =>
+      once(
+        watch(root, { ignoreInitial: true }).on('all', (_, path) => seen(path)),
+        'ready',
+      )
   },
   'fs.watch': async () => async (root, seen) => fs.watch(root, (_, name) => seen(join(root, `${name}`))),
 }
@@ -48,19 +52,27 @@ async function ready(name, root) {
   return { figures: { ms, mb } }
 }
 
-/** @param {string} name */
-async function latency(name) {
+/** @param {string} file @returns {number} when the write began */
+function write(file) {
+  const began = now()
+  fs.writeFileSync(file, 'x')
+  return began
+}
+
+/** @param {string} name @param {boolean} isOwn the watching process writes the files itself */
+async function latency(name, isOwn) {
+  const writer = isOwn ? undefined : assistant('writer')
   const [root, times] = [trees.emptied(inMemory), /** @type {number[]} */ ([])]
   let seen = (/** @type {string} */ _) => {}
   await (await WATCHERS[name]())(root, (path) => seen(path), true)
   for (let round = 0; round < (name === '@parcel/watcher' ? 40 : 500); round++) {
     const file = join(root, `${round}`)
     const arrival = new Promise((resolve) => (seen = (path) => path === file && resolve(now())))
-    const began = now()
-    fs.writeFileSync(file, 'x')
+    const began = writer?.send(file) ? (await once(writer, 'message'))[0] : write(file)
     times.push((await arrival) - began)
     await pause(3)
   }
+  writer?.kill()
   return { figures: { median: median(times), p99: percentile(times, 0.99) } }
 }
 
@@ -117,7 +129,10 @@ export default {
     contestants: each(LIBRARIES, (name) => ready(name, trees.hundredThousand())),
   },
   'ready-scale': {
-    figures: { ms: { label: 'Watcher ready, by size', unit: 'ms' }, mb: { label: 'Watcher memory, by size', unit: 'MB' } },
+    figures: {
+      ms: { label: 'Watcher ready, by size', unit: 'ms' },
+      mb: { label: 'Watcher memory, by size', unit: 'MB' },
+    },
     prepare: () => [trees.hundredThousand(), trees.million()],
     rounds: 5,
     contestants: {
@@ -126,9 +141,27 @@ export default {
     },
   },
   latency: {
-    figures: { median: { label: 'Write to event, median', unit: 'ms', charted: true }, p99: { label: 'Write to event, p99', unit: 'ms' } },
+    figures: {
+      median: { label: 'Write to event, median', unit: 'ms', charted: true },
+      p99: { label: 'Write to event, p99', unit: 'ms' },
+    },
     rounds: 3,
-    contestants: each([...LIBRARIES, 'fs.watch'], latency),
+    contestants: each([...LIBRARIES, 'fs.watch'], (name) => latency(name, false)),
+    assistants: {
+      async writer() {
+        for (;;) {
+          const [file] = await once(process, 'message')
+          // The pauses keep the messages out of the way of the event.
+          await pause(2)
+          process.send?.(await Promise.all([write(file), pause(3)]).then(([began]) => began))
+        }
+      },
+    },
+  },
+  'latency-own': {
+    figures: { median: { label: 'Write by the watching process to event, median', unit: 'ms' } },
+    rounds: 3,
+    contestants: each(['watchpoint', 'chokidar', 'fs.watch'], (name) => latency(name, true)),
   },
   burst: {
     figures: {
@@ -146,7 +179,10 @@ export default {
   append: {
     figures: { ms: { label: 'An append and its `drain`', unit: 'ms' } },
     prepare: () => [trees.flat(100)(), trees.flat(100_000)()],
-    contestants: { 'among 100 files': () => append(trees.flat(100)()), 'among 100,000': () => append(trees.flat(100_000)()) },
+    contestants: {
+      'among 100 files': () => append(trees.flat(100)()),
+      'among 100,000': () => append(trees.flat(100_000)()),
+    },
   },
   recreate: {
     figures: { cpu: { label: '`rm -rf` and re-creation, CPU', unit: 'ms' } },

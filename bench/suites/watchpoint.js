@@ -41,7 +41,7 @@ async function contend(name) {
   const workers = Array.from({ length: 8 }, () => assistant('worker', name))
   await Promise.all(workers.map((worker) => once(worker, 'message')))
   const end = now() + SECONDS * 1000
-  const counts = await Promise.all(workers.map((worker) => (worker.send(end), once(worker, 'message'))))
+  const counts = await Promise.all(workers.map((worker) => worker.send(end) && once(worker, 'message')))
   const bytes = fs.readFileSync(counter)
   const [total, changes] = [bytes.readUInt32LE(0), bytes.readUInt32LE(4)]
   if (total !== counts.reduce((sum, [count]) => sum + count, 0)) throw new Error('an increment was lost')

@@ -84,6 +84,7 @@ pub trait Source: Send + Sync {
 }
 
 #[derive(Debug, Clone, Copy)]
+#[cfg_attr(not(target_os = "linux"), expect(dead_code, reason = "only inotify can be told what to report"))]
 pub struct Subscription {
     /// What to hear of, for the widest interests.
     pub mask: u32,
