@@ -342,3 +342,32 @@ test("the commands have cp's habit for a destination that is a directory", async
   })
   expect([t.list(), (await run('move', 'E')).code]).toEqual([['D', 'D/S', 'D/S/f', 'D/f', 'E', 'E/f', 'N', 'N/f'], 2])
 })
+
+test('a link does not replace the file that it leads to', async (context) => {
+  needs(context, 'Unix')
+  const t = tree({ 'D/f': 'precious' })
+  t.link('S/f', t.at('D/f'))
+  for (const transfer of [copy, move])
+    await expect(transfer(t.at('S'), t.at('D'), { ifExists: 'overwrite' })).rejects.toMatchObject({ code: 'EINVAL' })
+  expect(t.read('D/f')).toBe('precious')
+})
+
+test("'skip' links to a file that is there only if its content is the same", async () => {
+  const t = tree({ 'S/a': 'AAA', 'D/a': 'BBB' })
+  t.hardLink('S/a', 'S/b')
+  for (const name of ['S/a', 'D/a']) fs.utimesSync(t.at(name), 1, 1)
+  await copy(t.at('S'), t.at('D'), { ifExists: 'skip' })
+  expect(['D/a', 'D/b'].map(t.read)).toEqual(['BBB', 'AAA'])
+})
+
+test.for([
+  ['error', 0o700],
+  ['skip', 0o700],
+  ['overwrite', 0o755],
+])('a private directory that is merged into with %s', async ([ifExists, mode], context) => {
+  needs(context, 'Unix')
+  const t = tree({ 'S/f': '', 'D/': '' })
+  sh(t.root, 'chmod 755 S; chmod 700 D')
+  await copy(t.at('S'), t.at('D'), { ifExists })
+  expect(t.stat('D').mode & 0o777).toBe(mode)
+})

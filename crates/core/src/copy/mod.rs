@@ -125,15 +125,9 @@ fn copy_all(request: &Request, items: &mut [Item], meter: &Meter) -> Result<()> 
     let files = by_file(items, |item| item.state != State::Done);
     pool::run(request.effort.threads(), files, |mover: &mut Mover, mut names: Vec<&mut Item>, _| {
         // What an interrupted run has finished is linked to, so that the names stay one file.
-        let is_finished = |item: &Item| {
-            item.existing.is_some_and(|there| {
-                (there.kind, there.size, there.mtime) == (Kind::File, item.stat.size, item.stat.mtime)
-            })
-        };
-        let mut first = names
-            .iter()
-            .find(|item| item.state == State::Skipped && is_finished(item) && !request.is_move)
-            .map(|item| item.to.clone());
+        let may_resume = !request.is_move && names.iter().any(|item| item.state == State::Planned);
+        let mut skipped = names.iter().filter(|item| may_resume && item.state == State::Skipped);
+        let mut first = skipped.find(|item| is_finished(item, mover, meter.job)).map(|item| item.to.clone());
         for item in names.iter_mut().filter(|item| item.state == State::Planned) {
             meter.job.check()?;
             copy_one(request, item, first.as_deref(), mover, meter)?;
@@ -146,7 +140,7 @@ fn copy_all(request: &Request, items: &mut [Item], meter: &Meter) -> Result<()> 
     })?;
     // Last and deepest first: filling a directory changes its mtime, and its mode may forbid filling it.
     for item in items.iter_mut().rev().filter(|item| item.state == State::Copied) {
-        if item.stat.is_directory() && request.preserve_metadata {
+        if item.stat.is_directory() && takes_metadata(request, item) {
             meter.job.check()?;
             sys::copy_metadata_at(&item.from, &item.to, &item.stat).at(request.verb_to(), &item.to)?;
         }
@@ -155,8 +149,36 @@ fn copy_all(request: &Request, items: &mut [Item], meter: &Meter) -> Result<()> 
     Ok(())
 }
 
+/// The destination is a whole copy of the source.
+fn is_finished(item: &Item, mover: &mut Mover, job: &Job) -> bool {
+    let silent = Meter::new(job, false);
+    let mut digest = |full| mover.reader.hash(full, Algorithm::Blake3, 1, &silent).ok().map(|hashed| hashed.digest);
+    item.existing.is_some_and(|there| (there.kind, there.size) == (Kind::File, item.stat.size))
+        && digest(&item.from).is_some_and(|source| digest(&item.to) == Some(source))
+}
+
+/// A directory's mode while it is being filled: we can write there, and nobody else can.
+fn interim_mode(item: &Item) -> u32 {
+    item.stat.mode & 0o755 | 0o700
+}
+
+/// A directory that was there keeps its own metadata, unless it is to be overwritten or an interrupted run left it.
+fn takes_metadata(request: &Request, item: &Item) -> bool {
+    request.preserve_metadata
+        && item.existing.filter(|there| there.is_directory()).is_none_or(|there| match request.if_exists {
+            IfExists::Error => false,
+            IfExists::Overwrite => true,
+            IfExists::Skip => cfg!(windows) || there.mode & 0o777 == interim_mode(item),
+        })
+}
+
 fn make_directory(request: &Request, item: &Item) -> Result<State> {
-    let make = || sys::create_directory(&item.to, item.stat.mode & 0o777 | 0o700);
+    let make = || match request.preserve_metadata {
+        // Set again past the umask, so that a later run knows it.
+        true => sys::create_directory(&item.to, interim_mode(item))
+            .inspect(|()| _ = sys::set_mode(&item.to, interim_mode(item))),
+        false => sys::create_directory(&item.to, item.stat.mode & 0o777 | 0o700),
+    };
     let made = match make() {
         Err(error) if error.kind() == ErrorKind::AlreadyExists => {
             let there = sys::stat(&item.to, Links::Keep).at(request.verb_to(), &item.to)?;

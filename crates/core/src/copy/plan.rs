@@ -94,6 +94,11 @@ pub fn make(job: &Job, request: &Request) -> Result<(Vec<Item>, Option<Error>)> 
             }
             is_wanted =
                 is_wanted && (there.is_directory() && item.stat.is_directory() || may_replace(request, item, there)?);
+            // A link that replaced the file which it leads to would be all that is left of it.
+            let leads_there = || sys::stat(&item.from, Links::Follow).is_ok_and(|target| target.id() == there.id());
+            if is_wanted && item.stat.kind == Kind::Symlink && leads_there() {
+                return Err(onto_itself(request, item));
+            }
         }
         let item = &mut items[index];
         item.is_repeat = item.has_other_names && !linked.insert(item.stat.id());
