@@ -68,6 +68,15 @@ test('the types hold for a strict consumer, and check keys', () => {
       new Watchpoint('A', '.'), new Watchpoint(42, '.', 'n'), new Watchpoint(Stage.Save, '.', 'save'), new Watchpoint(Word.Done, '.'),
     ])
     points.create('A') && points.create(42) && points.create(Stage.Save) && points.create(Word.Done)
+    const pair = new WatchpointHandler([new Watchpoint('WP-A', '.'), new Watchpoint(42, 'test/subdir', 'IAmNamed')])
+    export const named: WatchpointHandler<'WP-A' | 42> = pair
+    // @ts-expect-error an unknown number
+    pair.create(43)
+    // @ts-expect-error an unknown string
+    pair.create('WP-B')
+    new WatchpointHandler([new Watchpoint(Stage.Load, '.', 'load'), new Watchpoint(Word.Done, '.')]).create(Word.Done)
+    new WatchpointHandler<Stage>([new Watchpoint(Stage.Load, '.', 'load')]).create(Stage.Save)
+    export const make = <Key extends string>(key: Key) => new Watchpoint(key, '.')
     export const first: 'A' | 42 = await points.waitForAny(['A', 42])
     // @ts-expect-error an unknown key
     points.create('B')

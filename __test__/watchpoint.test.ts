@@ -209,10 +209,10 @@ test('a blocked holder keeps the lock however old it looks; when it is killed, e
   }
 })
 
-test("a dead holder's directory is present until it is reclaimed, even if the lock file was lost", async () => {
+test("a dead holder's directory is present until it is reclaimed, even if the record was lost", async () => {
   const t = tree()
   await (await holder(t)).kill()
-  t.remove('x.watch.lock')
+  t.write('x.watch.lock', 'watchpoint-lock 1 free')
   const point = new Watchpoint('x', t.root)
   expect(point.exists()).toBe(true)
   await point.tryLock().release()
@@ -303,4 +303,42 @@ test('point lock holds the lock while the command runs, and passes on its exit c
   await running.says('running')
   running.child.kill('SIGTERM')
   expect([(await running.ended).code, t.exists('x.watch')]).toEqual([5, false])
+})
+
+test('deleting the lock file lets nobody in beside a live holder', async () => {
+  const t = tree()
+  await holder(t)
+  await expect.poll(() => Date.now() - t.stat('x.watch').ctimeMs).toBeGreaterThan(20)
+  t.remove('x.watch.lock')
+  await expect(new Watchpoint('x', t.root).lock({ timeoutMs: 0 })).rejects.toThrow('counts until it is removed')
+})
+
+test("using a holder's directory never leaves the lock stuck", async () => {
+  const t = tree()
+  const point = new Watchpoint('x', t.root)
+  const first = point.tryLock()
+  t.write('x.watch/pid')
+  await expect(first.release()).rejects.toMatchObject({ code: 'ENOTEMPTY' })
+  const second = point.tryLock()
+  t.remove('x.watch/pid')
+  await second.release()
+  expect(point.exists()).toBe(false)
+})
+
+test('two users share a lock in a sticky directory, through a release and a kill', async (context) => {
+  needs(context, 'root')
+  const t = tree()
+  fs.chmodSync(t.root, 0o1777)
+  const asNobody = async ({ wp, root, becomeNobody }) => {
+    becomeNobody()
+    const waiting = new wp.Watchpoint('x', root).lock()
+    setTimeout(() => console.log('waiting'), 50)
+    await (await waiting).release()
+  }
+  for (const hold of [() => new Watchpoint('x', t.root).lock(), () => holder(t)]) {
+    const [held, other] = [await hold(), node(asNobody, { root: t.root })]
+    await other.says('waiting')
+    await (held.release ?? held.kill)()
+    expect(await other.ended).toMatchObject({ code: 0, stderr: '' })
+  }
 })

@@ -15,11 +15,9 @@ export interface WatchpointChange<Key extends WatchpointKey = WatchpointKey> {
 
 const show = (key: unknown): string => (typeof key === 'string' ? `'${displayPath(key)}'` : String(key))
 
-/** A fixed set of watchpoints, used by key. An unknown key is an error to the type checker and at run time. */
-export class WatchpointHandler<Key extends WatchpointKey = WatchpointKey> {
+class Handler<Key extends WatchpointKey> {
   readonly #points = new Map<Key, Watchpoint<Key>>()
 
-  /** No key and no directory may come twice. */
   constructor(points: readonly Watchpoint<Key>[]) {
     check.is(
       'an array of Watchpoints',
@@ -109,3 +107,13 @@ export class WatchpointHandler<Key extends WatchpointKey = WatchpointKey> {
     return this.get(key).tryLock()
   }
 }
+
+/** A fixed set of watchpoints, used by key. An unknown key is an error to the type checker and at run time. */
+export type WatchpointHandler<Key extends WatchpointKey = WatchpointKey> = Handler<Key>
+
+/** Makes a {@link WatchpointHandler}. No key and no directory may come twice. */
+// A class's own type parameter would not be inferred from keys of mixed types, such as 'A' and 42.
+export const WatchpointHandler: {
+  new <Point extends Watchpoint>(points: readonly Point[]): WatchpointHandler<Point['key']>
+  new <Key extends WatchpointKey>(points: readonly Watchpoint<Key>[]): WatchpointHandler<Key>
+} = Handler

@@ -62,11 +62,9 @@ export class Watchpoint<const Key extends WatchpointKey = WatchpointKey> {
   readonly handle: binding.Point
 
   /** The directory is `<basePath>/<name ?? key>.watch`. A number key needs a name. Nothing is made yet. */
-  constructor(
-    key: Key,
-    basePath: PathLike,
-    ...[name]: Key extends number ? [name: string] : [name?: string | undefined]
-  ) {
+  constructor(key: Key & string, basePath: PathLike, name?: string)
+  constructor(key: Key, basePath: PathLike, name: string)
+  constructor(key: Key, basePath: PathLike, name?: string) {
     check.is('a string or a number', (value) => typeof value === 'string' || Number.isFinite(value))(key, 'key')
     const chosen: unknown = name ?? key
     if (typeof chosen !== 'string')

@@ -44,3 +44,11 @@ pub fn flush_directory(path: &[u8]) -> io::Result<()> {
         other => other,
     }
 }
+
+/// Opens a directory only so that it keeps its identity. On Linux that needs no permission to read it.
+pub fn pin(path: &[u8]) -> io::Result<File> {
+    #[cfg(target_os = "linux")]
+    return Ok(fs::open(path, OFlags::PATH | OFlags::CLOEXEC, Mode::empty())?.into());
+    #[cfg(not(target_os = "linux"))]
+    open_for_reading(path)
+}

@@ -126,3 +126,8 @@ pub fn is_remote(path: &[u8]) -> bool {
 pub fn flush_directory(_path: &[u8]) -> io::Result<()> {
     Ok(())
 }
+
+/// Opens a directory only so that it keeps its identity.
+pub fn pin(path: &[u8]) -> io::Result<File> {
+    open(path, win::FILE_READ_ATTRIBUTES, Links::Keep)
+}

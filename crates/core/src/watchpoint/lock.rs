@@ -7,41 +7,31 @@
 
 use std::fs::{File, OpenOptions, TryLockError};
 use std::io::ErrorKind;
-use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use super::Point;
 use super::bell::Bell;
-use super::queue::Ticket;
 use crate::error::{Context, Result, optional};
-use crate::job::{self, Receiver};
-use crate::stat::{SECOND, Stat, TICK};
+use crate::path;
+use crate::stat::{SECOND, Stat};
 use crate::sys::{self, Links};
-use crate::watch::sentinel::Sentinel;
-use crate::{path, pool};
 
 /// The mtime of a holder's directory. It is an even second, which every file system can store.
 const MARK: i64 = 1_003_141_592 * SECOND;
 const RECORD_LENGTH: usize = 96;
 const RECORD_START: &str = "watchpoint-lock 1";
 
-/// Where the bell can't tell them, waiters try again after this pause, doubling it each time...
-const FIRST_PAUSE: Duration = Duration::from_micros(100);
-/// ...start to listen for the directory's removal once it has grown to this...
-const LISTEN_FROM: Duration = Duration::from_millis(3);
-/// ...and never pause for longer than this, since a holder's death raises no event that can be relied on.
-const LONGEST_PAUSE: Duration = Duration::from_millis(20);
+pub const ACTION: &str = "lock the watchpoint";
 
-const ACTION: &str = "lock the watchpoint";
-
-struct LockFile {
+pub struct LockFile {
     point: Point,
     file: File,
-    bell: Bell,
+    pub bell: Bell,
+    /// Our directory once we have won, kept open so that no other can get its inode number.
+    pinned: Option<File>,
 }
 
-#[derive(PartialEq)]
-enum Attempt {
+#[derive(Clone, Copy, PartialEq)]
+pub enum Attempt {
     /// The kernel lock is held, and the directory is ours.
     Won,
     /// Someone has the kernel lock.
@@ -52,10 +42,10 @@ enum Attempt {
 
 impl LockFile {
     fn new(point: &Point, file: File) -> Self {
-        Self { point: point.clone(), bell: Bell::new(&file), file }
+        Self { point: point.clone(), bell: Bell::new(&file), file, pinned: None }
     }
 
-    fn open(point: &Point) -> Result<Self> {
+    pub fn open(point: &Point) -> Result<Self> {
         let name = point.beside(".lock");
         loop {
             let mut options = OpenOptions::new();
@@ -80,7 +70,7 @@ impl LockFile {
         }
     }
 
-    fn attempt(&mut self) -> Result<Attempt> {
+    pub fn attempt(&mut self) -> Result<Attempt> {
         let name = self.point.beside(".lock");
         loop {
             match self.file.try_lock() {
@@ -102,14 +92,18 @@ impl LockFile {
         claimed.map(|is_ours| if is_ours { Attempt::Won } else { Attempt::Signalled })
     }
 
-    fn claim_directory(&self) -> Result<bool> {
+    fn claim_directory(&mut self) -> Result<bool> {
         let is_ours = match self.directory()? {
             Some(found) if self.was_made_by_a_holder(&found) => true,
             // Someone's own, unless it is a file, which is an error.
             Some(_) => return self.point.exists().map(|_| false),
             None => self.make_directory()?,
         };
-        let Some(made) = self.directory()?.filter(|_| is_ours) else { return Ok(false) };
+        let full = self.point.path();
+        self.pinned = if is_ours { optional(sys::pin(full).at(ACTION, full))? } else { None };
+        let Some(made) = self.pinned.as_ref().map(sys::stat_open).transpose().at(ACTION, full)? else {
+            return Ok(false);
+        };
         // The mark is enough on a full disk.
         let _ = self.write_record(&format!("held {} {} {}", made.inode, made.birth, std::process::id()));
         Ok(true)
@@ -144,13 +138,36 @@ impl LockFile {
 
     fn was_made_by_a_holder(&self, found: &Stat) -> bool {
         let mut record = [0; RECORD_LENGTH];
-        let expected = format!("{RECORD_START} held {} {} ", found.inode, found.birth);
+        let length = sys::fill_at(&self.file, &mut record, 0).unwrap_or(0);
+        // Someone deleted the lock file, and the holder may well be alive with its lock on the old one.
+        let is_orphan = length == 0 && sys::stat_open(&self.file).is_ok_and(|file| file.mtime > found.ctime);
         // A new directory may have the inode number of the old one and, within a tick, its birth time. But then it
         // also has the mtime that it was born with.
-        let is_known = found.birth != 0 && found.mtime.abs_diff(found.birth) > TICK.unsigned_abs();
-        let mut is_recorded =
-            || sys::fill_at(&self.file, &mut record, 0).is_ok() && record.starts_with(expected.as_bytes());
-        found.is_directory() && (found.mtime == MARK || is_known && is_recorded())
+        let is_named = found.birth != 0
+            && found.mtime != found.birth
+            && record.starts_with(format!("{RECORD_START} held {} {} ", found.inode, found.birth).as_bytes());
+        found.is_directory() && !is_orphan && (found.mtime == MARK || is_named)
+    }
+
+    /// Takes our directory away, and leaves alone one that someone else has made in its place.
+    fn withdraw(&mut self) -> Result<()> {
+        let (full, pinned) = (self.point.path(), self.pinned.take());
+        let ours = pinned.as_ref().and_then(|open| sys::stat_open(open).ok()).map(|stat| stat.id());
+        let Some(found) = self.directory()?.filter(|found| Some(found.id()) == ours) else { return Ok(()) };
+        drop(pinned);
+        // In a sticky directory such as /tmp, one user can't rename or remove what another has made.
+        let is_sticky = || sys::stat(path::split(full).0, Links::Follow).map_or(true, |base| base.mode & 0o1000 != 0);
+        // Passing it on costs a tenth of removing it and making it again.
+        let is_wanted = found.mtime == MARK && self.bell.has_listeners() && !is_sticky();
+        if is_wanted && sys::rename_exclusive(full, &self.point.beside(".new")).is_ok() {
+            return Ok(());
+        }
+        match self.point.remove() {
+            // It was reclaimed from another user's dead holder, and stays for the next to reclaim.
+            Err(error) if error.code == "EPERM" && is_sticky() => Ok(()),
+            // So does one that something was put into.
+            other => other.inspect_err(|_| drop(sys::set_mtime(full, MARK))).map(drop),
+        }
     }
 
     fn write_record(&self, state: &str) -> std::io::Result<()> {
@@ -162,17 +179,17 @@ impl LockFile {
 /// A held lock. Dropping it releases it.
 pub struct Lock(Option<LockFile>);
 
+impl From<LockFile> for Lock {
+    fn from(won: LockFile) -> Self {
+        Self(Some(won))
+    }
+}
+
 impl Lock {
-    /// Leaves alone a directory that someone else has made in place of ours. A second call does nothing.
+    /// A second call does nothing.
     pub fn release(&mut self) -> Result<()> {
-        let Some(held) = self.0.take() else { return Ok(()) };
-        let pass_on = || sys::rename_exclusive(held.point.path(), &held.point.beside(".new"));
-        let removed = held.directory().and_then(|found| match found {
-            // Passing it on costs a tenth of removing it and making it again.
-            Some(found) if found.mtime == MARK && held.bell.has_listeners() && pass_on().is_ok() => Ok(()),
-            Some(found) if held.was_made_by_a_holder(&found) => held.point.remove().map(drop),
-            _ => Ok(()),
-        });
+        let Some(mut held) = self.0.take() else { return Ok(()) };
+        let removed = held.withdraw();
         if removed.is_ok() {
             let _ = held.write_record("free");
         }
@@ -186,61 +203,5 @@ impl Lock {
 impl Drop for Lock {
     fn drop(&mut self) {
         let _ = self.release();
-    }
-}
-
-impl Point {
-    pub fn try_lock(&self) -> Result<Option<Lock>> {
-        let mut file = LockFile::open(self)?;
-        Ok((file.attempt()? == Attempt::Won).then(|| Lock(Some(file))))
-    }
-
-    pub fn lock(&self, timeout: Option<Duration>) -> Receiver<Lock> {
-        let (point, ticket, deadline) = (self.clone(), Ticket::take(&self.0), job::deadline(timeout));
-        if let Some(result) = ticket.may_go_straight_in().then(|| self.try_lock().transpose()).flatten() {
-            let (output, receiver) = job::channel();
-            output.reply(result);
-            return receiver;
-        }
-        pool::WAITERS.start(move |output| {
-            let inbox = Arc::clone(&ticket.inbox);
-            output.on_cancel(move || inbox.wake());
-            let may_go_on = || match deadline {
-                Some(at) if at <= Instant::now() => Err(point.timed_out(ACTION)),
-                _ => output.check(),
-            };
-            while !ticket.is_first() {
-                may_go_on()?;
-                ticket.inbox.take(deadline);
-            }
-            let (mut file, mut pause, mut sentinel) = (LockFile::open(&point)?, FIRST_PAUSE, None);
-            loop {
-                let attempt = file.attempt()?;
-                if attempt == Attempt::Won {
-                    break;
-                }
-                may_go_on()?;
-                if attempt == Attempt::Held
-                    && file.bell.wait(deadline.into_iter().chain([Instant::now() + LONGEST_PAUSE]).min())
-                {
-                    continue;
-                }
-                let wake_at = deadline.into_iter().chain([Instant::now() + pause]).min();
-                pause = LONGEST_PAUSE.min(pause * 2);
-                if sentinel.is_none() && pause < LISTEN_FROM {
-                    ticket.inbox.take(wake_at);
-                    continue;
-                }
-                let sentinel =
-                    sentinel.get_or_insert_with(|| Sentinel::new(vec![point.0.clone()], Arc::clone(&ticket.inbox)));
-                // The directory goes just before the kernel lock does.
-                if sentinel.wait(wake_at).last().is_some_and(|(_, exists)| !exists) {
-                    pause = FIRST_PAUSE;
-                }
-            }
-            ticket.note_win();
-            output.finish_with(Lock(Some(file)));
-            Ok(())
-        })
     }
 }

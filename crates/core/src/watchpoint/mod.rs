@@ -1,6 +1,7 @@
 //! Watchpoints: named directories through which processes signal and lock each other. docs/watchpoints.md has the
 //! protocol, which other programs and other releases share.
 
+mod acquire;
 mod bell;
 mod lock;
 mod queue;
@@ -74,9 +75,5 @@ impl Point {
             self.exists()?;
         }
         Ok(removed.is_some())
-    }
-
-    fn timed_out(&self, action: &str) -> Error {
-        Error::new("ETIMEDOUT", action, &self.0, "timed out")
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::Point;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::job::{self, Receiver, Sender};
 use crate::watch::sentinel::{Inbox, Sentinel};
 
@@ -60,7 +60,8 @@ pub fn wait(points: Vec<Point>, goal: Goal) -> Receiver<usize> {
             };
             output.check()?;
             if let Some(point) = points.get(wanting).filter(|_| deadline.is_some_and(|at| at <= Instant::now())) {
-                return Err(point.timed_out(if goal.present { "wait for" } else { "wait for the removal of" }));
+                let action = if goal.present { "wait for" } else { "wait for the removal of" };
+                return Err(Error::new("ETIMEDOUT", action, point.path(), "timed out"));
             }
             flips = sentinel.wait(deadline);
         }
