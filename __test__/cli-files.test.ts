@@ -112,3 +112,17 @@ test('on a terminal there is a progress bar, no raw name, and no colour with NO_
   expect(inTerminal('hash .')).toContain('hash [################] 100%')
   expect([{}, { NO_COLOR: '1' }].map((env) => inTerminal('dupes', env).includes('\x1b[36m'))).toEqual([true, false])
 })
+
+test('a list does not name itself, and a failing root does not stop the next', async (context) => {
+  needs(context, 'Unix')
+  const t = tree({ 'd/f': '' })
+  expect(await shell(t, 'watchpoint hash . >SUMS && watchpoint hash -c nope SUMS')).toMatchObject({
+    code: 1,
+    stdout: 'd/f: OK\n',
+  })
+  expect(await run(t, 'walk', 'nope', 'd')).toMatchObject({ code: 1, stdout: 'd/f\n' })
+  expect(await run(t, 'walk', '--max-depth', '1.5')).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('--max-depth must'),
+  })
+})

@@ -39,6 +39,16 @@ test('placeholders give the parts, and a name is only ever an argument', async (
 
   const script = await running(t, ['--', 'sh', '-c', `printf '%s\\n' {name} "a {name}" 'b {name}' end`], 'end')
   expect([script.lines(), t.exists('hacked')]).toEqual([[name, `a ${name}`, `b ${name}`, 'end'], false])
+  const awkward = `# it's a comment\nprintf '%s\\n' "$(basename {})" end`
+  for (const shell of [
+    ['bash', '-c', '-e'],
+    ['sh', '-c', '--'],
+    ['env', 'bash', '-o', 'pipefail', '-ec'],
+  ]) {
+    expect((await running(t, ['--', ...shell, awkward], 'end')).lines()).toEqual([name, 'end'])
+  }
+  t.write('tool', 'console.log(process.argv.slice(2).join())')
+  await running(t, ['--', process.execPath, 'tool', '-p', '{ext}'], '-p,gz')
   await running(t, ['--', process.execPath, '-e', 'console.log({}, process.argv[1])', '{ext}'], '{} gz')
 })
 

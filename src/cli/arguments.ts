@@ -88,3 +88,9 @@ export function isDirectory(path: string): boolean {
     return false
   }
 }
+
+/** The library's messages name options as the API does. */
+export function withFlagNames(message: string): string {
+  const asFlag = (name: string): string => `--${name.replace(/[A-Z]/g, '-$&').toLowerCase()}`
+  return message.replace(/^\w+(?= must be (?!a non-empty))|(?<=; set )ifExists(?= to)/, asFlag)
+}

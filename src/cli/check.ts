@@ -48,7 +48,8 @@ async function matching(list: string, entries: Listed[], options: HashOptions): 
 
 export async function checkLists(lists: string[], options: HashOptions, json: boolean | undefined): Promise<void> {
   for (const list of lists) {
-    const entries = await readList(list)
+    const entries = await readList(list).catch(fail)
+    if (!entries) continue
     const good = await matching(list, entries, options)
     await printEach(entries, (entry) => {
       const ok = good.has(entry)

@@ -1,9 +1,18 @@
+import { fstatSync, type Stats, statSync } from 'node:fs'
 import type { Command } from 'commander'
-import { displayPath, type FilterOptions, type HashOptions, hashFiles, walk } from '../../index.js'
+import {
+  displayPath,
+  type FilterOptions,
+  type HashOptions,
+  hashFiles,
+  pathToBuffer,
+  type WalkOptions,
+  walk,
+} from '../../index.js'
 import { toPath } from '../paths.js'
 import { asTyped, isDirectory, type JsonFlag, UsageError, withConcurrency, withFilters, withJson } from './arguments.js'
 import { checkLists } from './check.js'
-import { fail, jsonLine, printEach } from './output.js'
+import { fail, failOnPath, jsonLine, printEach } from './output.js'
 import { progressBar } from './progress.js'
 
 /** A line as `sha256sum` and `b3sum` write it. Only on a terminal is more escaped than they could read back. */
@@ -12,6 +21,28 @@ function listLine(hash: string, name: string): string {
   const portable = process.platform === 'win32' ? name.replaceAll('\\', '/') : name
   const escaped = portable.replaceAll('\\', '\\\\').replaceAll('\n', '\\n').replaceAll('\r', '\\r')
   return `${escaped === portable ? '' : '\\'}${hash}  ${escaped}\n`
+}
+
+/** The file itself, or the regular files below a directory, except the list that is being written. */
+async function* filesAt(given: string, options: WalkOptions): AsyncGenerator<string> {
+  if (!isDirectory(given)) return yield toPath(given)
+  const output = fstatSync(1)
+  const isOutput = ({ dev, ino }: Stats): boolean => dev === output.dev && ino === output.ino
+  try {
+    for await (const { path, size } of walk(given, {
+      ...options,
+      type: 'file',
+      sort: true,
+      stat: true,
+      onError: fail,
+    })) {
+      const mayBeOutput =
+        output.isFile() && size === output.size && statSync(pathToBuffer(path), { throwIfNoEntry: false })
+      if (!(mayBeOutput && isOutput(mayBeOutput))) yield path
+    }
+  } catch (error) {
+    failOnPath(error)
+  }
 }
 
 export function addHash(program: Command): void {
@@ -32,10 +63,7 @@ export function addHash(program: Command): void {
       const files: string[] = []
       for (const given of paths) {
         const spell = asTyped(given)
-        const found = isDirectory(given)
-          ? walk(given, { ...filters, concurrency, type: 'file', sort: true, onError: fail })
-          : [{ path: toPath(given) }]
-        for await (const { path } of found) {
+        for await (const path of filesAt(given, { ...filters, concurrency })) {
           names.set(path, spell(path))
           files.push(path)
         }

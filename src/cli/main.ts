@@ -1,13 +1,13 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module'
 import { Command, CommanderError } from 'commander'
-import { displayPath } from '../../index.js'
-import { commandLine, splitCommandLine, UsageError } from './arguments.js'
+import { AbortError, displayPath } from '../../index.js'
+import { commandLine, splitCommandLine, UsageError, withFlagNames } from './arguments.js'
 import { addCopy } from './copy.js'
 import { addDiff } from './diff.js'
 import { addDupes } from './dupes.js'
 import { addHash } from './hash.js'
-import { complain, endOnClosedPipe, statusLine } from './output.js'
+import { complain, dieOfInterrupt, endOnClosedPipe, statusLine } from './output.js'
 import { addPoint } from './point.js'
 import { addSnapshot } from './snapshot.js'
 import { addTail } from './tail.js'
@@ -41,8 +41,9 @@ try {
   await program.parseAsync(args, { from: 'user' })
 } catch (error) {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2
-  else if (!(error instanceof Error && error.name === 'AbortError')) {
-    complain(error instanceof Error ? error.message : String(error))
+  else if (error instanceof AbortError) dieOfInterrupt()
+  else {
+    complain(withFlagNames(error instanceof Error ? error.message : String(error)))
     const isUsage = [UsageError, TypeError, RangeError].some((Class) => error instanceof Class)
     process.exitCode = isUsage ? 2 : 1
   }

@@ -3,7 +3,7 @@
 import { once } from 'node:events'
 import { constants } from 'node:os'
 import { sep } from 'node:path'
-import { displayPath, pathToBuffer, type WatchEvent } from '../../index.js'
+import { displayPath, FsError, pathToBuffer, type WatchEvent } from '../../index.js'
 
 /** Clears whatever stands on the terminal's last line, such as a progress bar, before other text is written. */
 export const statusLine = { clear: (): void => {} }
@@ -55,6 +55,12 @@ export function fail(error: Error): void {
   process.exitCode = 1
 }
 
+/** For one of several paths that the user named: the others still get their turn. */
+export function failOnPath(error: unknown): void {
+  if (!(error instanceof FsError)) throw error
+  fail(error)
+}
+
 /** A remark for a person at a terminal. */
 export function remark(text: string): void {
   statusLine.clear()
@@ -103,7 +109,12 @@ export function printEvents(events: WatchEvent[], json: boolean | undefined): Pr
   return printEach(events, json ? jsonLine : eventLine)
 }
 
-export const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
+export const ENDING_SIGNALS: NodeJS.Signals[] = [
+  'SIGINT',
+  'SIGTERM',
+  'SIGHUP',
+  process.platform === 'win32' ? 'SIGBREAK' : 'SIGQUIT',
+]
 
 export function exitCodeFor(signal: NodeJS.Signals): number {
   return 128 + constants.signals[signal]
@@ -120,4 +131,11 @@ export function interruption(): AbortSignal {
     })
   }
   return controller.signal
+}
+
+/** A shell stops a loop only if its command died of Ctrl-C, and not if that exited by itself after tidying up. */
+export function dieOfInterrupt(): void {
+  if (process.exitCode !== exitCodeFor('SIGINT') || !process.stderr.isTTY || process.platform === 'win32') return
+  statusLine.clear()
+  process.removeAllListeners('SIGINT').kill(process.pid, 'SIGINT')
 }

@@ -1,4 +1,5 @@
 import { spawn } from 'node:child_process'
+import { isatty } from 'node:tty'
 import type { Command } from 'commander'
 import { displayPath, type LockOptions, type WaitOptions, Watchpoint, WatchpointHandler } from '../../index.js'
 import { type JsonFlag, number, UsageError, withJson } from './arguments.js'
@@ -9,13 +10,16 @@ interface Flags extends JsonFlag {
   basePath: string
 }
 
-const PASSED_ON =
-  process.platform === 'win32' ? ENDING_SIGNALS : ([...ENDING_SIGNALS, 'SIGQUIT', 'SIGUSR1', 'SIGUSR2'] as const)
+const PASSED_ON: NodeJS.Signals[] =
+  process.platform === 'win32' ? ENDING_SIGNALS : [...ENDING_SIGNALS, 'SIGUSR1', 'SIGUSR2']
+/** A terminal sends these to the command itself, and a second one would tell many to skip their tidying up. */
+const FROM_KEYBOARD = ['SIGINT', 'SIGQUIT', 'SIGBREAK']
 
 /** The command shares our terminal and process group. Resolves with the exit code that a shell would give. */
 function runHolding([program, ...args]: [string, ...string[]]): Promise<number> {
   // Listening comes first, so that no signal can end this process and leave the command without its lock.
-  for (const signal of PASSED_ON) process.on(signal, () => child.kill(signal))
+  for (const signal of PASSED_ON)
+    process.on(signal, () => (isatty(0) && FROM_KEYBOARD.includes(signal)) || child.kill(signal))
   const child = spawn(program, args, { stdio: 'inherit' })
   return new Promise((resolve) => {
     child.on('exit', (code, signal) => resolve(signal ? exitCodeFor(signal) : (code ?? 1)))
@@ -65,10 +69,11 @@ export function addPoint(program: Command, trailing: string[] | undefined): void
   subcommand('lock', "hold the lock while a command runs, and exit with the command's code")
     .usage('[options] <name> -- <command...>')
     .argument('<name>')
+    .allowExcessArguments(!trailing)
     .option('--timeout-ms <ms>', 'give up after this long, and exit with 1; 0 tries once', number)
     .action(async (name: string, { basePath, ...options }: Flags & LockOptions) => {
       const [first, ...rest] = trailing ?? []
-      if (!first) throw new UsageError('name a command: watchpoint point lock <name> -- <command...>')
+      if (!first) throw new UsageError('name a command after --: watchpoint point lock <name> -- <command...>')
       const lock = await new Watchpoint(name, basePath).lock(options)
       process.exitCode = await runHolding([first, ...rest]).finally(lock.release)
     })

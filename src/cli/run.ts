@@ -83,29 +83,31 @@ export async function runOnSave(
   let server: Child | undefined
   /** One command runs at a time, whichever watcher asks. */
   let turn = Promise.resolve()
+  let lastRanUntil = Number.NEGATIVE_INFINITY
 
   async function run(all: Invocation[], isServer: boolean): Promise<void> {
     if (isServer) await server?.stop(stopTimeoutMs)
-    if (clear && process.stdout.isTTY) process.stdout.write('\x1b[H\x1b[2J\x1b[3J')
+    // What follows straight on from another rule's run belongs to the same save, and must not wipe its errors.
+    const isSameSave = rules.length > 0 && performance.now() - lastRanUntil < 250
+    if (clear && process.stdout.isTTY && !isSameSave) process.stdout.write('\x1b[H\x1b[2J\x1b[3J')
     for (const invocation of all) {
       if (signal?.aborted) return
       remark(`$ ${displayPath(invocation.words.join(' '))}`)
       if (isServer) server = new Child(invocation)
       else await new Child(invocation).ended
     }
+    lastRanUntil = performance.now()
   }
 
   async function serve(watcher: Watcher, its: Rule[], isServer: boolean): Promise<void> {
-    let ranUntil = Number.NEGATIVE_INFINITY
     // While a command runs, changes merge in the watcher, and come as one batch afterwards.
     for await (const batch of watcher.batches()) {
       // What a run has written last may still be in its debounce window, and belongs with the rest.
-      const events = performance.now() - ranUntil < 20 ? batch.concat(await watcher.drain()) : batch
+      const events = performance.now() - lastRanUntil < 20 ? batch.concat(await watcher.drain()) : batch
       const all = its.flatMap((rule) => invocations(rule, events))
       if (all.length === 0) continue
       turn = turn.then(() => run(all, isServer))
       await turn
-      ranUntil = performance.now()
     }
   }
 

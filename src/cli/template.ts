@@ -13,7 +13,13 @@ export interface Invocation {
 const PLACEHOLDER = /(?<!\$)\{(|dir|name|stem|ext)\}/g
 const SHELL = /^(?:a|ba|da|k|z)?sh(?:\.exe)?$/
 const OTHER_SHELL = /^(?:cmd|fish|t?csh|powershell|pwsh)(?:\.exe)?$/i
-const INTERPRETER = /^(?:node|bun|deno|perl|php|python[\d.]*|ruby)(?:\.exe)?$/i
+/** Each interpreter, and the flag after which its code comes. */
+const INTERPRETERS: [RegExp, RegExp][] = [
+  [/^(?:node|bun|deno)(?:\.exe)?$/i, /^(?:-[ep]+|--eval|--print|eval)$/],
+  [/^python[\d.]*(?:\.exe)?$/i, /^-[a-zA-Z]*c$/],
+  [/^(?:perl|ruby)(?:\.exe)?$/i, /^-[\w.]*[eE]$/],
+  [/^php(?:\.exe)?$/i, /^-r$/],
+]
 
 const variableFor = (part: string): string => `WATCHPOINT_${(part || 'path').toUpperCase()}`
 
@@ -36,20 +42,28 @@ export function splitWords(command: string): string[] {
   return word === undefined ? words : [...words, word]
 }
 
-/** Puts variables in the place of a script's placeholders, quoted to suit what they stand in. */
+/** Puts variables in the place of a script's placeholders. */
 function withVariables(script: string): string {
-  let quote = ''
-  return script.replace(
-    new RegExp(`${PLACEHOLDER.source}|\\\\(?=(.))|(?<!\\\\)["']`, 'gs'),
-    (token, part: string | undefined) => {
-      if (part === undefined) {
-        if (token !== '\\' && (quote === '' || quote === token)) quote = quote ? '' : token
-        return token
-      }
-      const variable = `\${${variableFor(part)}}`
-      return quote === '"' ? variable : `${quote}"${variable}"${quote}`
-    },
-  )
+  // The inner quotes keep the value one word both in and out of double quotes.
+  const fill = (text: string, quote: string): string =>
+    text.replace(PLACEHOLDER, (_, part: string) => `${quote}\${${variableFor(part)}+"$${variableFor(part)}"}${quote}`)
+  const pieces = /(?<!\S)#.*|'[^']*'|"(?:[^"\\]|\\.)*"|\\.|[^'"\\#]+|./g
+  return script.replace(pieces, (piece) => fill(piece, piece.startsWith("'") ? "'" : ''))
+}
+
+/** The place of the code that `program` gets after `flag`, or -1. */
+function codeAt(words: string[], program: RegExp, flag: RegExp): number {
+  const start = words.findIndex((word) => program.test(basename(word)))
+  let hasFlag = false
+  for (let at = start + 1; start >= 0 && at < words.length; at++) {
+    const [word, before] = [words[at] as string, words[at - 1] as string]
+    if (flag.test(word)) hasFlag = true
+    else if (/^[-+]/.test(word) || /^[-+][a-z]*[oO]$/.test(before)) continue
+    else if (hasFlag) return at
+    // Anything but a flag's value is a script file, and the flags after it are its own.
+    else if (!/^[-/]/.test(before) || at === start + 1) return -1
+  }
+  return -1
 }
 
 export class Template {
@@ -61,20 +75,14 @@ export class Template {
 
   constructor(words: string[]) {
     if (!words[0]) throw new UsageError('the command is empty')
-    const after = (program: RegExp, flag: RegExp): number => {
-      const start = words.findIndex((word) => program.test(basename(word)))
-      const rest = start < 0 ? [] : words.slice(start + 1)
-      const at = rest.findIndex((word) => flag.test(word))
-      // After the name of a script file, flags are the script's.
-      return at < 0 || rest.slice(0, at).some((word) => /^[^-/].*\.\w+$/.test(word)) ? -1 : start + at + 2
-    }
     const hasPlaceholder = (word: string): boolean => word.search(PLACEHOLDER) >= 0
-    const unsafe = after(OTHER_SHELL, /^[-/](?:c|command|k)$/i)
+    const other = words.findIndex((word) => OTHER_SHELL.test(basename(word)))
+    const unsafe = other < 0 ? -1 : words.findIndex((word, at) => at > other && /^[-/](?:c|command|k)$/i.test(word))
     if (unsafe >= 0 && words.slice(unsafe).some(hasPlaceholder)) {
       throw new UsageError('that shell would read a file name as code; call the program itself, or a script file')
     }
-    const script = after(SHELL, /^-[a-z]*c[a-z]*$/)
-    this.#code = script >= 0 ? script : after(INTERPRETER, /^(?:-[a-z]*[cepr]|--eval|--print|eval)$/)
+    const script = codeAt(words, SHELL, /^-[a-z]*c[a-z]*$/)
+    this.#code = script >= 0 ? script : Math.max(...INTERPRETERS.map(([program, flag]) => codeAt(words, program, flag)))
     this.isPerFile = words.some((word, index) => (index !== this.#code || index === script) && hasPlaceholder(word))
     this.#words = words.map((word, index) => (index === script ? withVariables(word) : word))
   }

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander'
 import { displayPath, type Entry, type StatEntry, type WalkOptions, walk } from '../../index.js'
 import { asTyped, commaSeparated, type JsonFlag, withConcurrency, withFilters, withJson } from './arguments.js'
-import { fail, jsonLine, printEach } from './output.js'
+import { fail, failOnPath, jsonLine, printEach } from './output.js'
 import { counted, showStatus } from './progress.js'
 
 function statColumns(entry: Entry | StatEntry): string {
@@ -29,7 +29,7 @@ export function addWalk(program: Command): void {
           // On a terminal the paths themselves show progress.
           if (++count % 20_000 === 0 && !process.stdout.isTTY) showStatus(`walk  ${counted(count, 'entry', 'entries')}`)
           return json ? jsonLine(entry) : statColumns(entry) + show(entry.path) + (exact ? '\0' : '\n')
-        })
+        }).catch(failOnPath)
       }
     },
   )
