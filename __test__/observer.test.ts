@@ -78,7 +78,7 @@ test('watches and handlers come and go while it runs', async () => {
 
 test('a handler can stop its observer, and a missing path rejects start', async () => {
   const [t, watching, stopped] = [tree({ f: '' }), observer({ initial: true }), gate()]
-  watching.schedule({ onAny: () => watching.stop().then(stopped.open) }, t.root)
+  watching.schedule({ onAny: () => new Promise(setImmediate).then(() => watching.stop()).then(stopped.open) }, t.root)
   await watching.start()
   await stopped.opened
   watching.schedule({}, t.at('missing'))

@@ -82,3 +82,13 @@ test('watch --raw', async () => {
     .poll(() => t.write(`${count++}`) ?? command.json()[0])
     .toMatchObject({ type: 'create', watchedPath: t.root })
 })
+
+test('two directories that are exchanged keep their right paths', async (context) => {
+  needs(context, 'Linux', 'python3')
+  const t = tree({ 'a/s/': '', 'b/s/': '' })
+  const w = await raw(t, { types: 'create' })
+  const exchange = 'import ctypes; assert ctypes.CDLL(None).renameat2(-100, b"a", -100, b"b", 2) == 0'
+  expect((await start('python3', ['-c', exchange], { cwd: t.root }).ended).code).toBe(0)
+  t.add({ 'a/s/1': '', 'b/s/2': '' })
+  await expect.poll(w.lines).toEqual(['create a/s/1', 'create b/s/2'])
+})

@@ -1,7 +1,7 @@
 import * as fs from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
 import { tail } from 'watchpoint'
-import { cli, inNode, needs } from './support/processes.js'
+import { cli, giveToNobody, inNode, needs } from './support/processes.js'
 import { collect, tree } from './support/tree.js'
 
 async function tailing(t, options = {}) {
@@ -134,4 +134,26 @@ test('watchpoint tail', async () => {
     { line: 'a', offset: 3 },
     { line: 'b', offset: 5 },
   ])
+})
+
+test('rotations to empty files pile up no descriptors, and a new file may be unreadable for a while', async (context) => {
+  needs(context, 'Linux')
+  const t = tree({ log: '' })
+  giveToNobody(t)
+  const rotate = async ({ wp, fs, file, until, becomeNobody }) => {
+    becomeNobody()
+    const log = wp.tail(file)
+    await log.ready
+    const open = () => fs.readdirSync('/proc/self/fd').length
+    const before = open()
+    for (let round = 0; round <= 30; round++) {
+      fs.renameSync(file, `${file}.1`)
+      fs.writeFileSync(file, round < 30 ? '' : 'last\n', { mode: round < 30 ? 0o600 : 0o200 })
+      await new Promise((resolve) => setTimeout(resolve, 10))
+    }
+    await until(() => open() <= before + 3)
+    fs.chmodSync(file, 0o600)
+    for await (const line of log) return line
+  }
+  expect(await inNode(rotate, { file: t.at('log') })).toBe('last')
 })

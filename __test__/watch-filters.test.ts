@@ -57,3 +57,20 @@ test('writes to an ignored file do not keep the window open', async () => {
   t.write('f')
   await w.sees('created f').finally(() => clearInterval(noise))
 })
+
+test('a write through a hard link that is filtered out is seen', async (context) => {
+  needs(context, 'Linux')
+  const t = tree({ 'a.js': '' })
+  const w = await following(t, { include: '*.js' })
+  t.hardLink('a.js', 'a.txt')
+  t.append('a.txt')
+  await w.sees('modified a.js')
+})
+
+test('an edit to a hard-linked .gitignore takes effect under each name', async () => {
+  const t = tree({ 'a/.gitignore': '', 'b/x': '' })
+  t.hardLink('a/.gitignore', 'b/.gitignore')
+  const { changes } = await watching(t, { gitignore: true })
+  t.append('a/.gitignore', 'x')
+  expect(await changes()).toContain('deleted b/x')
+})

@@ -147,3 +147,28 @@ test('a missing root rejects ready and the loop', async () => {
   await expect(watcher[Symbol.asyncIterator]().next()).rejects.toMatchObject({ code: 'ENOENT', path })
   await expect(watcher.drain()).rejects.toThrow(path)
 })
+
+test('adding and removing a link that another root does not follow is silent', async (context) => {
+  needs(context, 'Unix')
+  const t = tree({ 'pkg/f': '', 'app/dir': '-> ../pkg', 'app/file': '-> ../pkg/f' })
+  const { watcher, changes } = await watching(t, {}, ['app'])
+  const links = ['app/dir', 'app/file'].map(t.at)
+  await watcher.add(links)
+  expect(await changes()).toEqual([])
+  t.write('pkg/g')
+  expect(await changes()).toEqual(['created app/dir/g'])
+  await watcher.remove(t.at('app'))
+  await watcher.add(t.at('app'))
+  t.write('pkg/h')
+  await watcher.remove(links)
+  expect(await changes()).toEqual([])
+})
+
+test('a root that becomes a link to itself is empty, and an error', async (context) => {
+  needs(context, 'Unix')
+  const t = tree({ 'R/f': '' })
+  const { changes, errors } = await watching(t, {}, ['R'])
+  t.remove('R')
+  t.link('R', 'R')
+  expect([await changes(), errors.map(({ code }) => code)]).toEqual([['deleted R/f'], ['ELOOP']])
+})

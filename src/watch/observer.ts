@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks'
 import { checkOptions } from '../checks.js'
 import { compileFilter } from '../options.js'
 import { type PathLike, toPath } from '../paths.js'
@@ -17,6 +18,9 @@ export interface ScheduledWatch {
   /** While the observer runs, resolves once this path is watched. It matters for one scheduled after `start`. */
   readonly ready: Promise<void>
 }
+
+/** The watcher whose handler is running, so that a handler which stops its observer does not wait for itself. */
+const caller = new AsyncLocalStorage<Watcher>()
 
 class Schedule implements ScheduledWatch {
   readonly path: string
@@ -52,8 +56,6 @@ export class Observer implements AsyncDisposable {
   readonly #schedules = new Set<Schedule>()
   readonly #loops = new Map<Watcher, Promise<void>>()
   #isRunning = false
-  /** The watcher whose handler is on the stack. */
-  #calling: Watcher | undefined
 
   /** The options are the defaults of each watch. */
   constructor(options: ObserverOptions = {}) {
@@ -106,11 +108,13 @@ export class Observer implements AsyncDisposable {
     }
   }
 
-  /** Waits for running handlers, so a handler may await it only as its first step. The schedules stay for `start`. */
+  /** Waits for running handlers, other than one that calls it. The schedules stay for `start`. */
   async stop(): Promise<void> {
     this.#isRunning = false
     for (const schedule of this.#schedules) this.#end(schedule)
-    await Promise.all([...this.#loops].map(([watcher, loop]) => (watcher === this.#calling ? watcher.close() : loop)))
+    await Promise.all(
+      [...this.#loops].map(([watcher, loop]) => (watcher === caller.getStore() ? watcher.close() : loop)),
+    )
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -148,18 +152,9 @@ export class Observer implements AsyncDisposable {
       for (const handler of [...schedule.handlers]) {
         for (const call of callsFor(handler, event)) {
           if (schedule.watcher !== watcher || !schedule.handlers.has(handler)) break
-          await this.#invoke(watcher, call).catch((error: unknown) => schedule.report(error))
+          await caller.run(watcher, async () => call()).catch((error: unknown) => schedule.report(error))
         }
       }
-    }
-  }
-
-  async #invoke(watcher: Watcher, call: () => unknown): Promise<unknown> {
-    this.#calling = watcher
-    try {
-      return call()
-    } finally {
-      this.#calling = undefined
     }
   }
 }

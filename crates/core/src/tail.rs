@@ -19,6 +19,8 @@ const CHUNK: usize = 64 << 10;
 const OVERLAP: usize = 256;
 /// How often to look while events say nothing: the file has lost its name, or the host is behind.
 const RECHECK: Duration = Duration::from_millis(50);
+/// How long the file that takes the name may be unreadable before that is an error.
+const PATIENCE: Duration = Duration::from_secs(10);
 const ACTION: &str = "follow";
 
 #[derive(Debug, Clone, Copy)]
@@ -55,6 +57,10 @@ impl Log {
         let (file, stat) = sys::open_regular(ACTION, path)?;
         let (recent, partial) = Default::default();
         Ok(Self { file, id: stat.id(), position: 0, recent, partial, assumed, encoding: Encoding::Utf8 })
+    }
+
+    fn has_content(&self) -> bool {
+        sys::stat_open(&self.file).is_ok_and(|stat| stat.size > 0)
     }
 
     fn bytes_at(&self, offset: u64, most: usize) -> std::io::Result<Vec<u8>> {
@@ -174,15 +180,28 @@ pub fn tail(path: Vec<u8>, start: Start, encoding: Option<Encoding>) -> Receiver
         output.send_now(Lines::From(log.position));
         // Files that have had the name since. They are opened at once, so that a slow host loses none to rotation.
         let mut later: VecDeque<Log> = VecDeque::new();
+        let mut refused_since = None;
         loop {
             output.check()?;
             let named = sys::stat(&path, Links::Follow).ok().map(|stat| stat.id());
             if named.is_some_and(|id| id != log.id && later.iter().all(|next| next.id != id)) {
-                later.extend(optional(Log::open(&path, encoding))?);
+                // Rotation makes the new file first, and gives it its mode and owner afterwards.
+                match optional(Log::open(&path, encoding)) {
+                    Err(error)
+                        if error.code == "EACCES"
+                            && refused_since.get_or_insert_with(Instant::now).elapsed() < PATIENCE => {}
+                    opened => {
+                        // An empty one that was rotated twice over will not be written any more.
+                        let last = later.pop_back();
+                        later.retain(Log::has_content);
+                        later.extend(last.into_iter().chain(opened?));
+                        refused_since = None;
+                    }
+                }
             }
             // A writer goes on in the old file until it opens the new one, so that is left only once a newer one has
             // content. Asked before the last read, so that no line falls between the two.
-            let is_replaced = later.iter().any(|next| sys::stat_open(&next.file).is_ok_and(|stat| stat.size > 0));
+            let is_replaced = later.iter().any(Log::has_content);
             let is_behind = output.is_full();
             if !is_behind && log.advance(&path, output)? {
                 continue;

@@ -5,6 +5,8 @@
 use std::io::Write;
 use std::sync::{Arc, OnceLock};
 
+use hashbrown::HashSet;
+
 use super::diff::{self, Change, Event};
 use super::format;
 use super::meta::Meta;
@@ -34,17 +36,26 @@ pub struct Snapshot {
     pub(super) by_inode: OnceLock<Vec<usize>>,
 }
 
-/// The innermost of `roots` that `full` lies in. A root that is a directory does not lie in itself.
-fn root_for<'a>(roots: &'a [Arc<[u8]>], entry: &Entry) -> Option<&'a Arc<[u8]>> {
-    let holds =
-        |root| path::below(root, &entry.path).is_some_and(|rest| !rest.is_empty() || !entry.meta.is_directory());
-    roots.iter().filter(|root| holds(root)).max_by_key(|root| root.len())
+/// Roots by their paths. A watcher may have thousands.
+struct Roots(HashSet<Arc<[u8]>>);
+
+impl Roots {
+    fn new(roots: &[Arc<[u8]>]) -> Self {
+        Self(roots.iter().cloned().collect())
+    }
+
+    /// The innermost that the entry lies in. A root that is a directory does not lie in itself.
+    fn of(&self, entry: &Entry) -> Option<&Arc<[u8]>> {
+        let full = path::os(&entry.path);
+        full.ancestors().skip(entry.meta.is_directory().into()).find_map(|above| self.0.get(path::bytes(above)))
+    }
 }
 
 impl Snapshot {
     /// Of entries with one path the first is kept, and none that lies outside the roots.
     pub fn new(roots: Vec<Arc<[u8]>>, mut entries: Vec<Entry>) -> Self {
-        entries.retain(|entry| root_for(&roots, entry).is_some());
+        let known = Roots::new(&roots);
+        entries.retain(|entry| known.of(entry).is_some());
         entries.sort_by(|a, b| a.path.cmp(&b.path));
         entries.dedup_by(|a, b| a.path == b.path);
         Self { roots, entries, by_inode: OnceLock::new() }
@@ -115,7 +126,8 @@ impl Snapshot {
     /// Fails unless one of `roots` is one of this snapshot's.
     pub fn check_roots<'a>(&self, roots: impl Iterator<Item = &'a [u8]> + Clone) -> Result<()> {
         let Some(first) = roots.clone().next() else { return Ok(()) };
-        if roots.clone().any(|root| self.roots.iter().any(|own| **own == *root)) {
+        let known = Roots::new(&self.roots);
+        if roots.clone().any(|root| known.0.contains(root)) {
             return Ok(());
         }
         let own: Vec<String> = self.roots.iter().map(|root| format!("'{}'", path::display(root))).collect();
@@ -126,13 +138,13 @@ impl Snapshot {
     /// Each path that differs between the two.
     pub fn changes(&self, after: &Self) -> Vec<(Vec<u8>, Change)> {
         let (mut old, mut new) = (self.entries.iter().peekable(), after.entries.iter().peekable());
-        let mut changes = Vec::new();
+        let (mut changes, old_roots, new_roots) = (Vec::new(), Roots::new(&self.roots), Roots::new(&after.roots));
         loop {
             let before = old.next_if(|old| new.peek().is_none_or(|new| old.path <= new.path));
             let now = new.next_if(|new| before.is_none_or(|old| old.path == new.path));
-            let Some((entry, roots)) = now.zip(Some(&after.roots)).or(before.zip(Some(&self.roots))) else { break };
+            let Some((entry, roots)) = now.zip(Some(&new_roots)).or(before.zip(Some(&old_roots))) else { break };
             if (before != now || entry.meta.doubtful)
-                && let Some(root) = root_for(roots, entry).cloned()
+                && let Some(root) = roots.of(entry).cloned()
             {
                 let (before, after) = (before.map(|entry| entry.meta), now.map(|entry| entry.meta));
                 changes.push((entry.path.clone(), Change { root, before, after, written: false }));

@@ -1,6 +1,6 @@
 //! From hints to the set of things that deserve a look.
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use super::anchors::Role;
 use super::source::{Hint, mask};
@@ -8,6 +8,7 @@ use super::tracker::Tracker;
 use super::writes::Writer;
 use crate::filter::{Verdict, gitignore};
 use crate::index::tree::{Name, NodeId};
+use crate::sys::{self, Links};
 use crate::{path, stat};
 
 /// What the hints for one name add up to.
@@ -30,6 +31,8 @@ pub struct Dirty {
     pub listings: HashMap<NodeId, bool>,
     /// The marks of files in the middle of a rename, by cookie.
     pub moving: HashMap<u32, Marks>,
+    /// Written names that the filter leaves out.
+    filtered_writes: HashSet<(NodeId, Name)>,
 }
 
 impl Dirty {
@@ -96,6 +99,7 @@ impl Tracker {
         }
         let place = (directory, hint.name.clone());
         if known.is_none() && !self.dirty.names.contains_key(&place) && self.is_filtered_out(directory, hint) {
+            self.dirty.filtered_writes.extend(hint.has(mask::MODIFY).then_some(place));
             return holds_rules;
         }
         // The index remembers these itself, so that they hold wherever the file or its directory moves next.
@@ -146,6 +150,32 @@ impl Tracker {
         } else {
             skips(true) && skips(false)
         }
+    }
+
+    /// A name that is filtered out may be a hard link of one that is not. Says whether any was.
+    pub fn check_filtered_writes(&mut self) -> bool {
+        let mut matters = false;
+        for (directory, name) in std::mem::take(&mut self.dirty.filtered_writes) {
+            let stat = sys::stat(&path::join(&self.ledger.tree.path(directory), &name), Links::Keep);
+            matters |= stat.is_ok_and(|stat| stat.links > 1 && self.mark_inode(stat.inode, true));
+        }
+        matters
+    }
+
+    /// Asks for a look at each name of a file, and says whether it has any.
+    pub fn mark_inode(&mut self, inode: u64, written: bool) -> bool {
+        let nodes: Vec<NodeId> = self.ledger.tree.with_inode(inode).collect();
+        for &id in &nodes {
+            let node = &mut self.ledger.tree[id];
+            if written {
+                node.doubt();
+            }
+            if let Some(parent) = node.parent().filter(|_| *node.name == *gitignore::FILE_NAME) {
+                self.dirty.list(parent, false);
+            }
+            self.mark(id, false);
+        }
+        !nodes.is_empty()
     }
 
     fn take_mount(&mut self, point: &[u8]) -> bool {

@@ -6,14 +6,13 @@ use std::time::{Duration, Instant};
 use super::ledger::Ledger;
 use super::options::{Backend, WatchOptions};
 use super::source::{self, Mail, Sensor, Subscription, mask};
-use super::tracker::Tracker;
+use super::tracker::{Tracker, has_writer};
 use super::writes::Writes;
 use super::{Command, Output, Shared, Stats};
 use crate::error::Result;
 use crate::index::diff::{self, Change, Event, EventKind};
 use crate::job::Sender;
 use crate::sync::lock;
-use crate::sys;
 
 /// With this many names dirty they are looked at without waiting for the window to end, which bounds their memory.
 const MOST_DIRTY: usize = 1 << 16;
@@ -113,6 +112,7 @@ impl<'a> Engine<'a> {
                 has_new_directory |= hint.has(mask::ARRIVED) && hint.has(mask::IS_DIRECTORY);
             }
         }
+        matters |= self.tracker.check_filtered_writes();
         mail.lost_since.into_iter().for_each(|since| self.tracker.take_overflow(since));
         if matters {
             self.extend_window();
@@ -182,12 +182,9 @@ impl<'a> Engine<'a> {
     fn review_writes(&mut self, now: Instant) -> Result<()> {
         self.catch_up_with_source();
         let due = self.tracker.writes.as_ref().map(|writes| writes.due(now)).unwrap_or_default();
-        let nodes: Vec<_> = due.iter().flat_map(|(inode, _)| self.tracker.ledger.tree.with_inode(*inode)).collect();
-        nodes.into_iter().for_each(|id| self.tracker.mark(id, false));
+        due.into_iter().for_each(|(inode, _)| _ = self.tracker.mark_inode(inode, false));
         self.reconcile()?;
-        let tree = &self.tracker.ledger.tree;
-        let has_writer =
-            |(inode, _)| tree.with_inode(inode).next().map_or(Some(false), |id| sys::has_writer(&tree.path(id)));
+        let has_writer = |(inode, _)| has_writer(&self.tracker.ledger.tree, inode);
         // With a window open they go out at its end, along with what else is in it.
         if self.tracker.writes.as_mut().is_some_and(|writes| writes.review(now, has_writer)) {
             self.is_due |= self.window.is_none();
@@ -263,6 +260,7 @@ impl<'a> Engine<'a> {
                 self.catch_up_with_source();
                 self.reconcile()?;
                 self.tracker.remove_roots(&paths);
+                self.is_due |= self.window.is_none();
                 self.publish();
                 reply.reply(Ok(()));
             }

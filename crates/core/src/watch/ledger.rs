@@ -14,6 +14,7 @@ use crate::index::snapshot::{Entry, Snapshot};
 use crate::index::tree::{NodeId, Tree};
 use crate::path;
 use crate::scan::{Ancestors, Scope};
+use crate::stat::Kind;
 use crate::sys::Links;
 
 /// What is kept for a directory that is read.
@@ -64,17 +65,30 @@ impl Ledger {
         self.roots_by_path.get(full).map_or(&[], Vec::as_slice)
     }
 
-    /// Forgets the roots at `full`, whose nodes are gone, and the changes that no other root admits.
-    pub fn forget_roots(&mut self, full: &[u8]) {
-        for id in self.roots_by_path.remove(full).unwrap_or_default() {
+    /// Forgets the roots at `paths`, whose nodes are gone, and the changes that no other root admits.
+    pub fn forget_roots(&mut self, paths: &[Vec<u8>]) {
+        for id in paths.iter().filter_map(|full| self.roots_by_path.remove(&full[..])).flatten() {
             self.roots.remove(&id);
         }
         let pending = std::mem::take(&mut self.pending).into_iter();
         let keep = |(at, change): (Vec<u8>, Change)| {
-            let change = if *change.root == *full { self.refilter(&at, change)? } else { change };
-            Some((at, change))
+            if !self.roots_at(&change.root).is_empty() {
+                return Some((at, change));
+            }
+            let is_in_reach = self.covering(&at).into_iter().any(|root| self.reaches(root, &at));
+            self.refilter(&at, change).filter(|_| is_in_reach).map(|kept| (at, kept))
         };
         self.pending = pending.filter_map(keep).collect();
+    }
+
+    /// Whether `root` would come to `full` as the thing that it is, and not stop at a link on the way to it.
+    fn reaches(&self, root: NodeId, full: &[u8]) -> bool {
+        let mut node = root;
+        for name in path::names(path::below(&self.tree[root].name, full).unwrap_or_default()) {
+            let Some(child) = self.tree.child(node, name) else { return self.tree[node].directory().is_some() };
+            node = child;
+        }
+        self.tree[node].meta().kind != Kind::Symlink && (node != root || self.tree[root].directory().is_none())
     }
 
     /// What today's roots and filters leave of a change, under the innermost root that admits it.
@@ -140,7 +154,10 @@ impl Ledger {
         let covering = if is_alone { vec![root] } else { self.covering(&full) };
         let is_directory = after.or(before).is_some_and(|meta| meta.is_directory());
         let is_awake = |other: &NodeId| self.roots.get(other).is_some_and(|other| !other.silent);
-        if own.silent && !covering.iter().any(|other| is_awake(other) && self.admits(*other, &full, is_directory)) {
+        // What a root finds as it comes or goes is no news, unless another root would have reported it.
+        let would_report =
+            |other: &NodeId| is_awake(other) && self.reaches(*other, &full) && self.admits(*other, &full, is_directory);
+        if own.silent && !covering.iter().any(would_report) {
             return;
         }
         let visible = |own_view: Option<Meta>| {

@@ -135,7 +135,7 @@ struct Raw<'a> {
 
 impl Raw<'_> {
     fn run(&mut self, roots: &[Vec<u8>], inbox: &Inbox, orders: &Mutex<Option<Vec<Order>>>) -> Result<()> {
-        roots.iter().try_for_each(|root| self.add(root))?;
+        self.add_all(roots)?;
         // Our own listings are no news.
         self.sensor.flush();
         let early = inbox.take_now().hints;
@@ -154,12 +154,17 @@ impl Raw<'_> {
                 if !adds {
                     self.forget(|place| paths.contains(&place.root));
                 }
-                reply.reply(paths.iter().filter(|_| adds).try_for_each(|root| self.add(root)));
+                reply.reply(if adds { self.add_all(&paths) } else { Ok(()) });
             }
             while !self.unsent.is_empty() && !self.output.is_full() {
                 self.output.send_now(self.unsent.drain(..self.unsent.len().min(1024)).collect());
             }
         }
+    }
+
+    fn add_all(&mut self, roots: &[Vec<u8>]) -> Result<()> {
+        roots.iter().try_for_each(|root| sys::stat(root, Links::Follow).at("watch", root).map(drop))?;
+        roots.iter().try_for_each(|root| self.add(root))
     }
 
     fn add(&mut self, root: &[u8]) -> Result<()> {
@@ -271,6 +276,10 @@ impl Raw<'_> {
                     if let Some(rest) = path::below(&old, &other.path) {
                         (other.path, other.root) = (path::join(&full, rest), place.root.clone());
                     }
+                }
+                // If two directories were exchanged, the other one has the old name now.
+                if path::below(&place.root, &old).is_some() {
+                    self.add_met(&place.root, &old);
                 }
             }
             // Also after a rename, which may have come before there was time to watch it.

@@ -46,12 +46,14 @@ impl Tracker {
 
     /// Nothing may be dirty. A path that is no root is passed over.
     pub fn remove_roots(&mut self, paths: &[Vec<u8>]) {
-        for full in paths {
-            let ids = self.ledger.roots_at(full).to_vec();
-            self.ledger.roots.iter_mut().filter(|(id, _)| ids.contains(id)).for_each(|(_, root)| root.silent = true);
-            ids.into_iter().for_each(|id| self.remove(id, id));
-            self.ledger.forget_roots(full);
+        let ids: Vec<_> = paths.iter().flat_map(|full| self.ledger.roots_at(full)).copied().collect();
+        ids.iter().for_each(|id| self.ledger.roots.get_mut(id).into_iter().for_each(|root| root.silent = true));
+        for id in ids {
+            if self.ledger.tree[id].alive {
+                self.remove(id, id);
+            }
         }
+        self.ledger.forget_roots(paths);
         self.tidy();
     }
 

@@ -8,12 +8,12 @@ use super::anchors::Anchors;
 use super::coverage::Coverage;
 use super::dirty::{Dirty, Marks};
 use super::ledger::{Directory, Ledger};
-use super::source::Sensor;
-use super::writes::Writes;
+use super::source::{Key, Sensor};
+use super::writes::{Writer, Writes};
 use crate::error::{Context, Result, optional};
 use crate::filter::gitignore;
 use crate::index::meta::Meta;
-use crate::index::tree::{Name, NodeId};
+use crate::index::tree::{Name, NodeId, Tree};
 use crate::job::Job;
 use crate::path;
 use crate::scan::{Found, Scanner, Scope};
@@ -36,6 +36,11 @@ impl Sighting {
         let inner = found.inner.map(|scope| Box::new((scope, stat.device)));
         Self { name: name.into(), meta: Meta::from(&stat), shown, followed, inner }
     }
+}
+
+/// `None` if the kernel won't say.
+pub fn has_writer(tree: &Tree<Directory>, inode: u64) -> Option<bool> {
+    tree.with_inode(inode).next().map_or(Some(false), |id| sys::has_writer(&tree.path(id)))
 }
 
 pub struct Tracker {
@@ -88,6 +93,7 @@ impl Tracker {
 
     /// Looks at all that is dirty. It fails only if cancelled, and the ledger is whole even then.
     pub fn reconcile(&mut self, job: &Job) -> Result<()> {
+        let open_files = self.open_files();
         while self.dirty.size() > 0 {
             for (id, marks) in std::mem::take(&mut self.dirty.anchored) {
                 job.check()?;
@@ -108,7 +114,14 @@ impl Tracker {
             self.mark_other_names();
         }
         (self.shared, self.dirty.moving) = Default::default();
-        self.writes.iter_mut().for_each(Writes::end_pass);
+        if let Some(writes) = &mut self.writes {
+            let tree = &self.ledger.tree;
+            for (key, name) in open_files {
+                let files = self.coverage.nodes(key).filter_map(|directory| tree.child(directory, &name));
+                files.for_each(|id| writes.saw(tree[id].meta(), Writer::Open));
+            }
+            writes.end_pass(|(inode, _)| has_writer(tree, inode));
+        }
         self.tidy();
         Ok(())
     }
@@ -121,18 +134,20 @@ impl Tracker {
 
     /// The OS reports a write only under the name that it went through.
     fn mark_other_names(&mut self) {
-        let mut others = Vec::new();
-        for (inode, (written, is_done)) in &mut self.shared {
-            if !std::mem::replace(is_done, true) {
-                others.extend(self.ledger.tree.with_inode(*inode).map(|id| (id, *written)));
-            }
+        let waiting = self.shared.iter_mut().filter_map(|(inode, (written, is_done))| {
+            (!std::mem::replace(is_done, true)).then_some((*inode, *written))
+        });
+        for (inode, written) in waiting.collect::<Vec<_>>() {
+            self.mark_inode(inode, written);
         }
-        for (id, written) in others {
-            if written {
-                self.ledger.tree[id].doubt();
-            }
-            self.mark(id, false);
-        }
+    }
+
+    /// The files that were last heard of as open, by their directory's watch, which follows it through a rename.
+    fn open_files(&self) -> Vec<(Key, Name)> {
+        let open =
+            self.dirty.names.iter().filter(|(_, marks)| self.writes.is_some() && marks.writer == Some(Writer::Open));
+        open.filter_map(|((directory, name), _)| Some((self.ledger.tree[*directory].directory()?.key?, name.clone())))
+            .collect()
     }
 
     fn look_anchored(&mut self, id: NodeId, marks: Marks) {
@@ -152,8 +167,14 @@ impl Tracker {
     }
 
     fn look_at_root(&mut self, id: NodeId, full: &[u8], marks: Marks) {
+        let mut problems = Vec::new();
         let stat = match optional(sys::stat(full, Links::Follow).at("watch", full)) {
             Ok(stat) => stat,
+            // A link that loops leads to nothing, just as one that dangles.
+            Err(error) if error.code == "ELOOP" => {
+                problems.push(error);
+                None
+            }
             Err(error) => {
                 self.coverage.report(id, error);
                 self.coverage.retries.insert(id, true);
@@ -169,7 +190,7 @@ impl Tracker {
             }
             inner = Some(Box::new((scope, stat.device)));
         } else {
-            self.coverage.report_all(id, Vec::new());
+            self.coverage.report_all(id, problems);
         }
         let (meta, shown) = (stat.as_ref().map(Meta::from).unwrap_or_default(), stat.is_some() && inner.is_none());
         let sighting = Sighting { name: full.into(), meta, shown, followed: false, inner };

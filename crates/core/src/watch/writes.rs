@@ -57,10 +57,14 @@ impl Writes {
         }
     }
 
-    /// Lets closed files go. Not before, since looking at their other names touches them again.
-    pub fn end_pass(&mut self) {
+    /// Lets closed files go, unless another writer has them open. Not before, since looking at their other names
+    /// touches them again.
+    pub fn end_pass(&mut self, has_writer: impl Fn(Identity) -> Option<bool>) {
         for identity in self.closed.drain(..) {
-            self.files.remove(&identity);
+            match self.files.get_mut(&identity) {
+                Some(write) if has_writer(identity) == Some(true) => write.writer = Some(Writer::Open),
+                _ => drop(self.files.remove(&identity)),
+            }
         }
         self.next_review = self.next_review.filter(|_| !self.files.is_empty());
     }

@@ -99,6 +99,8 @@ fn run(seed: u64, backend: Backend) {
     let directory = tempfile::tempdir().unwrap();
     let view = View::ALL[seed as usize % View::ALL.len()];
     let mut churn = Churn::new(directory.path(), random.fork(), view);
+    // Wine goes on reporting a renamed directory's contents under the old path, which Windows does not.
+    churn.renames_directories = backend == Backend::Poll || std::env::var_os("WATCHPOINT_UNDER_WINE").is_none();
     churn.steps(40);
     let roots = view.roots(&churn.root);
     let mut options = WatchOptions {
