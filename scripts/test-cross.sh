@@ -11,9 +11,9 @@ for target in aarch64-apple-darwin x86_64-unknown-freebsd x86_64-pc-windows-gnu;
   cargo clippy -q --locked --workspace --all-targets --features watchpoint-core/pure --target "$target" -- -D warnings
 done
 
-echo 'Under Wine the replay test renames directories only with polling: Wine reports their contents under the old path.'
+echo 'Skipped with native events, because Wine misreports them: renamed directories, and deleted or nested roots.'
 WATCHPOINT_UNDER_WINE=1 WATCHPOINT_SEEDS=${WATCHPOINT_SEEDS:-14} \
-  cargo test --locked -p watchpoint-core --lib --target x86_64-pc-windows-gnu
+  timeout 1500 cargo test --locked -p watchpoint-core --lib --target x86_64-pc-windows-gnu
 cargo build -q --locked -p watchpoint-napi --target x86_64-pc-windows-gnu
 
 addon=$CARGO_TARGET_DIR/watchpoint.node

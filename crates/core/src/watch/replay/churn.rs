@@ -13,7 +13,8 @@ pub struct Churn {
     outside: PathBuf,
     /// Counts operations. A file starts with the count at its last write.
     pub clock: u64,
-    pub renames_directories: bool,
+    /// No directory is renamed, and the root stays.
+    pub is_gentle: bool,
     random: fastrand::Rng,
     view: View,
 }
@@ -22,7 +23,7 @@ impl Churn {
     pub fn new(directory: &Path, random: fastrand::Rng, view: View) -> Self {
         let (root, outside) = (directory.join("root"), directory.join("outside"));
         fs::create_dir(&root).and_then(|()| fs::create_dir(&outside)).unwrap();
-        Self { root, outside, clock: 0, renames_directories: true, random, view }
+        Self { root, outside, clock: 0, is_gentle: false, random, view }
     }
 
     pub fn steps(&mut self, count: usize) {
@@ -47,13 +48,9 @@ impl Churn {
     fn step(&mut self) -> io::Result<()> {
         let (path, other, spare) = (self.pick(), self.pick(), self.root.join("spare"));
         let remove = |path: &Path| fs::remove_file(path).or_else(|_| fs::remove_dir_all(path));
-        let renames_directories = self.renames_directories;
+        let is_gentle = self.is_gentle;
         let rename = |from: &Path, to: &Path| {
-            if from.is_dir() && !renames_directories {
-                Err(io::ErrorKind::Unsupported.into())
-            } else {
-                fs::rename(from, to)
-            }
+            if from.is_dir() && is_gentle { Err(io::ErrorKind::Unsupported.into()) } else { fs::rename(from, to) }
         };
         match self.random.u8(..40) {
             0..=11 => self.write(&path),
@@ -66,7 +63,7 @@ impl Churn {
             34 => {
                 remove(&path).and_then(|()| if self.random.bool() { fs::create_dir(path) } else { self.write(&path) })
             }
-            35 if self.random.u8(..8) == 0 => {
+            35 if !is_gentle && self.random.u8(..8) == 0 => {
                 let gone =
                     if self.random.bool() { remove(&self.root) } else { rename(&self.root, &self.outside.join("a")) };
                 gone.and_then(|()| fs::create_dir(&self.root))

@@ -99,8 +99,12 @@ fn run(seed: u64, backend: Backend) {
     let directory = tempfile::tempdir().unwrap();
     let view = View::ALL[seed as usize % View::ALL.len()];
     let mut churn = Churn::new(directory.path(), random.fork(), view);
-    // Wine goes on reporting a renamed directory's contents under the old path, which Windows does not.
-    churn.renames_directories = backend == Backend::Poll || std::env::var_os("WATCHPOINT_UNDER_WINE").is_none();
+    // Unlike Windows, Wine reports a renamed directory's contents under the old path, and neither reports nor
+    // completes the deletion of a directory that is watched.
+    churn.is_gentle = backend != Backend::Poll && std::env::var_os("WATCHPOINT_UNDER_WINE").is_some();
+    if churn.is_gentle && view == View::Overlap {
+        return;
+    }
     churn.steps(40);
     let roots = view.roots(&churn.root);
     let mut options = WatchOptions {
@@ -130,7 +134,9 @@ fn run(seed: u64, backend: Backend) {
                 model.check_snapshot(&checkpoint);
                 let file = directory.path().join("checkpoint");
                 checkpoint.save(&Job::default(), path::bytes(&file)).unwrap();
+                let job = Arc::clone(host.output.job());
                 drop(host);
+                assert!(job.wait_for_end(Instant::now() + Duration::from_secs(30)));
                 churn.steps(random.usize(0..20));
                 options.since = Some(Arc::new(Snapshot::load(path::bytes(&file)).unwrap()));
                 host = Host::start(&roots, options.clone());
