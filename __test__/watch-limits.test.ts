@@ -211,3 +211,25 @@ test('appending to one file among thousands costs one stat', async (context) => 
     .match(/(statx|getdents64)\(.*/g)
   expect(calls).toEqual([expect.stringContaining(t.at('R/7'))])
 })
+
+test.for(['native', 'poll'])(
+  'where letter case is ignored, a rename of case alone is seen with %s',
+  async (backend, context) => {
+    needs(context, 'root and loop devices', 'mount.exfat-fuse', 'mkfs.exfat')
+    const t = tree({ 'R/': '' })
+    const respell = async ({ wp, fs, sh, root, backend }) => {
+      sh(
+        'cd "$1"; truncate -s 8M image; mkfs.exfat image; mount -t exfat-fuse -o loop image R 2>&1; echo x >R/name',
+        root,
+      )
+      const watcher = wp.watch(`${root}/R`, { backend, initial: true })
+      const events = await watcher.drain()
+      await wp.move(`${root}/R/name`, `${root}/R/NAME`)
+      events.push(...(await watcher.drain()))
+      await watcher.close()
+      return [events, fs.readdirSync(`${root}/R`), sh('umount "$1/R"', root)]
+    }
+    const [events, names] = await inNode(respell, { root: t.root, backend }, { via: ['unshare', '-mpf'] })
+    expect([[...replay(new Set(), events)], names]).toEqual([[t.at('R/NAME')], ['NAME']])
+  },
+)

@@ -11,7 +11,7 @@ for target in aarch64-apple-darwin x86_64-unknown-freebsd x86_64-pc-windows-gnu;
   cargo clippy -q --locked --workspace --all-targets --features watchpoint-core/pure --target "$target" -- -D warnings
 done
 
-echo 'Skipped with native events, because Wine misreports them: renamed directories, and deleted or nested roots.'
+echo 'With native events, the replay test ends with a drain and deletes no root: Wine drops events, and hangs on that.'
 WATCHPOINT_UNDER_WINE=1 WATCHPOINT_SEEDS=${WATCHPOINT_SEEDS:-14} \
   timeout 1500 cargo test --locked -p watchpoint-core --lib --target x86_64-pc-windows-gnu
 cargo build -q --locked -p watchpoint-napi --target x86_64-pc-windows-gnu

@@ -49,25 +49,36 @@ const tests = {
     await watcher.close()
   },
 
-  async 'drain pairs renames, also of letter case alone, and knows a deleted directory'() {
-    for (const name of ['R/a/f', 'R/case', 'R/gone/f']) write(name)
+  async 'drain pairs renames, and knows a deleted directory'() {
+    for (const name of ['R/a/f', 'R/gone/f']) write(name)
     const watcher = wp.watch(at('R'), { debounceMs: 60_000, maxWaitMs: 60_000 })
     await watcher.ready
     fs.renameSync(at('R/a'), at('R/z'))
-    fs.renameSync(at('R/case'), at('R/CASE'))
     fs.rmSync(at('R/gone'), { recursive: true })
     const expected = [
       'deleted R/gone/f',
       'deleted R/gone/',
-      'moved R/case R/CASE',
+
       'moved R/a R/z/',
       'moved R/a/f R/z/f',
     ]
     assert.deepEqual((await watcher.drain()).map(line), expected)
     fs.rmSync(at('R'), { recursive: true })
-    assert.equal((await watcher.drain()).length, 3)
+    assert.equal((await watcher.drain()).length, 2)
     write('R/again')
     assert.deepEqual((await watcher.drain()).map(line), ['created R/again'])
+    await watcher.close()
+  },
+
+  async 'a rename that changes only letter case'() {
+    write('case')
+    const watcher = wp.watch(root, { debounceMs: 60_000, maxWaitMs: 60_000, persistent: false })
+    await watcher.ready
+    fs.renameSync(at('case'), at('CASE'))
+    if (fs.readdirSync(root)[0] !== 'CASE') throw new Skip('Wine ignores such a rename')
+    assert.deepEqual((await watcher.drain()).map(line), ['moved case CASE'])
+    await wp.move(at('CASE'), at('Case'))
+    assert.deepEqual((await watcher.drain()).map(line), ['moved CASE Case'])
     await watcher.close()
   },
 
@@ -168,8 +179,7 @@ const tests = {
     const { mtimeMs, nlink } = fs.statSync(at('D/d/f'))
     assert.deepEqual([fs.readFileSync(at('D/twin'), 'utf8'), mtimeMs, nlink], ['new', 1e12, 2])
     await wp.move(at('D'), at('E'))
-    await wp.move(at('E/twin'), at('E/TWIN'))
-    assert.deepEqual([fs.existsSync(at('D')), fs.readdirSync(at('E')).sort()], [false, ['TWIN', 'd']])
+    assert.deepEqual([fs.existsSync(at('D')), fs.readdirSync(at('E')).sort()], [false, ['d', 'twin']])
   },
 
   async 'watchpoints, and the lock of a holder that is killed'() {

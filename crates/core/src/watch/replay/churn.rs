@@ -13,8 +13,7 @@ pub struct Churn {
     outside: PathBuf,
     /// Counts operations. A file starts with the count at its last write.
     pub clock: u64,
-    /// No directory is renamed, and the root stays.
-    pub is_gentle: bool,
+    pub keeps_root: bool,
     random: fastrand::Rng,
     view: View,
 }
@@ -23,7 +22,7 @@ impl Churn {
     pub fn new(directory: &Path, random: fastrand::Rng, view: View) -> Self {
         let (root, outside) = (directory.join("root"), directory.join("outside"));
         fs::create_dir(&root).and_then(|()| fs::create_dir(&outside)).unwrap();
-        Self { root, outside, clock: 0, is_gentle: false, random, view }
+        Self { root, outside, clock: 0, keeps_root: false, random, view }
     }
 
     pub fn steps(&mut self, count: usize) {
@@ -48,24 +47,23 @@ impl Churn {
     fn step(&mut self) -> io::Result<()> {
         let (path, other, spare) = (self.pick(), self.pick(), self.root.join("spare"));
         let remove = |path: &Path| fs::remove_file(path).or_else(|_| fs::remove_dir_all(path));
-        let is_gentle = self.is_gentle;
-        let rename = |from: &Path, to: &Path| {
-            if from.is_dir() && is_gentle { Err(io::ErrorKind::Unsupported.into()) } else { fs::rename(from, to) }
-        };
         match self.random.u8(..40) {
             0..=11 => self.write(&path),
             12..=17 => fs::create_dir_all(path),
             18..=19 => fs::create_dir_all(path.parent().unwrap()).and_then(|()| self.write(&path)),
             20..=23 => remove(&path),
-            24..=30 => rename(&path, &other),
-            31..=32 => rename(&path, &spare).and_then(|()| rename(&other, &path).and(rename(&spare, &other))),
-            33 => remove(&spare).or(Ok(())).and_then(|()| self.write(&spare)).and_then(|()| rename(&spare, &path)),
+            24..=30 => fs::rename(path, other),
+            31..=32 => fs::rename(&path, &spare).and_then(|()| fs::rename(&other, &path).and(fs::rename(spare, other))),
+            33 => remove(&spare).or(Ok(())).and_then(|()| self.write(&spare)).and_then(|()| fs::rename(spare, path)),
             34 => {
                 remove(&path).and_then(|()| if self.random.bool() { fs::create_dir(path) } else { self.write(&path) })
             }
-            35 if !is_gentle && self.random.u8(..8) == 0 => {
-                let gone =
-                    if self.random.bool() { remove(&self.root) } else { rename(&self.root, &self.outside.join("a")) };
+            35 if !self.keeps_root && self.random.u8(..8) == 0 => {
+                let gone = if self.random.bool() {
+                    remove(&self.root)
+                } else {
+                    fs::rename(&self.root, self.outside.join("a"))
+                };
                 gone.and_then(|()| fs::create_dir(&self.root))
             }
             _ => match self.view {
@@ -75,7 +73,7 @@ impl Churn {
                 }
                 #[cfg(unix)]
                 View::Links => std::os::unix::fs::symlink(other, path),
-                _ => rename(&path, &other),
+                _ => fs::rename(path, other),
             },
         }
     }

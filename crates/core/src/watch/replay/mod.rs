@@ -99,10 +99,10 @@ fn run(seed: u64, backend: Backend) {
     let directory = tempfile::tempdir().unwrap();
     let view = View::ALL[seed as usize % View::ALL.len()];
     let mut churn = Churn::new(directory.path(), random.fork(), view);
-    // Unlike Windows, Wine reports a renamed directory's contents under the old path, and neither reports nor
-    // completes the deletion of a directory that is watched.
-    churn.is_gentle = backend != Backend::Poll && std::env::var_os("WATCHPOINT_UNDER_WINE").is_some();
-    if churn.is_gentle && view == View::Overlap {
+    // Unlike Windows, Wine never completes the deletion of a directory that is watched.
+    let is_wine_native = backend != Backend::Poll && std::env::var_os("WATCHPOINT_UNDER_WINE").is_some();
+    churn.keeps_root = is_wine_native;
+    if is_wine_native && view == View::Overlap {
         return;
     }
     churn.steps(40);
@@ -153,6 +153,10 @@ fn run(seed: u64, backend: Backend) {
                 host.hand_out(usize::MAX, &mut model, churn.clock);
             }
         }
+    }
+    // It also stays silent about some subdirectories, so its events alone can't lead to every change.
+    if is_wine_native {
+        host.drain();
     }
     host.catch_up(&mut model, &churn);
 }
