@@ -92,32 +92,36 @@ function unpack([text, shapeBytes, statBytes]: EntryBatch, into: (Entry | StatEn
   return into
 }
 
+/** With `stat: true`, entries also have `size`, `mtimeMs` and `mode`. */
+export function walk(root: PathLike, options: WithStat): AsyncIterableIterator<StatEntry>
 /**
  * Every entry below `root`, which is not one itself. A directory comes before its contents, and the order is otherwise
  * unspecified. Reading pauses while the loop does.
  */
-export function walk(root: PathLike, options: WithStat): AsyncIterableIterator<StatEntry>
 export function walk(root: PathLike, options?: WalkOptions): AsyncIterableIterator<Entry>
 export function walk(root: PathLike, options: WalkOptions = {}): AsyncIterableIterator<Entry> {
   return new Stream(prepare(root, options), unpack)
 }
 
-/** The blocking form of {@link walk}. */
+/** With `stat: true`, entries also have `size`, `mtimeMs` and `mode`. */
 export function walkSync(root: PathLike, options: WithStat): IterableIterator<StatEntry>
+/** The blocking form of {@link walk}. */
 export function walkSync(root: PathLike, options?: WalkOptions): IterableIterator<Entry>
 export function walkSync(root: PathLike, options: WalkOptions = {}): IterableIterator<Entry> {
   return streamSync(prepare(root, options), unpack)
 }
 
-/** All that {@link walk} gives, in one array. It is the fastest form. */
+/** With `stat: true`, entries also have `size`, `mtimeMs` and `mode`. */
 export function walkCollect(root: PathLike, options: WithStat): Promise<StatEntry[]>
+/** All that {@link walk} gives, in one array. It is the fastest form. */
 export function walkCollect(root: PathLike, options?: WalkOptions): Promise<Entry[]>
 export async function walkCollect(root: PathLike, options: WalkOptions = {}): Promise<Entry[]> {
   return collect<EntryBatch, Entry>(prepare(root, options)(), unpack)
 }
 
-/** The blocking form of {@link walkCollect}. */
+/** With `stat: true`, entries also have `size`, `mtimeMs` and `mode`. */
 export function walkCollectSync(root: PathLike, options: WithStat): StatEntry[]
+/** The blocking form of {@link walkCollect}. */
 export function walkCollectSync(root: PathLike, options?: WalkOptions): Entry[]
 export function walkCollectSync(root: PathLike, options: WalkOptions = {}): Entry[] {
   return collectSync<EntryBatch, Entry>(prepare(root, options)(), unpack)

@@ -49,6 +49,7 @@ export interface Snapshot {
 }
 
 export interface Watcher {
+  declareWeight(): void
   ask(handed: number): void
   drain(handed: number): Channel<void>
   snapshot(handed: number): Channel<Snapshot>

@@ -58,6 +58,7 @@ export class Feed {
   close(): void {
     this.#batches = []
     this.job.cancel()
+    this.handle.declareWeight()
   }
 
   /** One loop at a time may take events. */

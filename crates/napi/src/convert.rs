@@ -195,3 +195,13 @@ impl From<EffortInput> for core::progress::Effort {
         Self { concurrency: input.concurrency.map(|count| count as usize), progress: input.progress }
     }
 }
+
+/// Native memory that the garbage collector is told of. Otherwise it would let large handles pile up uncollected.
+#[derive(Default)]
+pub struct Weight(i64);
+
+impl Weight {
+    pub fn set(&mut self, env: &Env, bytes: usize) -> Result<()> {
+        env.adjust_external_memory(bytes as i64 - std::mem::replace(&mut self.0, bytes as i64)).map(drop)
+    }
+}

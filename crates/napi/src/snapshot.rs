@@ -8,20 +8,20 @@ use watchpoint_core::index::snapshot::Snapshot;
 use watchpoint_core::{hash, pool, stat};
 
 use crate::channel::Channel;
-use crate::convert::{JsFilter, JsPath, or_throw};
+use crate::convert::{JsFilter, JsPath, Weight, or_throw};
 
 #[napi(js_name = "Snapshot", custom_finalize)]
-pub struct JsSnapshot(pub(crate) Arc<Snapshot>, i64);
+pub struct JsSnapshot(pub(crate) Arc<Snapshot>, Weight);
 
 impl JsSnapshot {
     pub fn new(snapshot: Arc<Snapshot>) -> Self {
-        Self(snapshot, 0)
+        Self(snapshot, Weight::default())
     }
 }
 
 impl ObjectFinalize for JsSnapshot {
-    fn finalize(self, env: Env) -> Result<()> {
-        env.adjust_external_memory(-self.1).map(drop)
+    fn finalize(mut self, env: Env) -> Result<()> {
+        self.1.set(&env, 0)
     }
 }
 
@@ -49,11 +49,9 @@ pub fn load_snapshot(file: JsPath) -> Channel {
 
 #[napi]
 impl JsSnapshot {
-    /// Tells the garbage collector what this holds. Otherwise a service that takes checkpoints would pile them up.
     #[napi(catch_unwind)]
     pub fn declare_weight(&mut self, env: &Env) -> Result<()> {
-        let weight = self.0.entries().iter().map(|entry| size_of_val(entry) + entry.path.len()).sum::<usize>() as i64;
-        env.adjust_external_memory(weight - std::mem::replace(&mut self.1, weight)).map(drop)
+        self.1.set(env, self.0.entries().iter().map(|entry| size_of_val(entry) + entry.path.len()).sum())
     }
 
     #[napi(catch_unwind)]

@@ -8,7 +8,7 @@ use watchpoint_core::index::diff::{Event, EventKind};
 use watchpoint_core::watch::{Backend, Output, QUIET, WatchOptions, Watcher};
 
 use crate::channel::Channel;
-use crate::convert::{JsFilter, JsPath, choose, duration};
+use crate::convert::{JsFilter, JsPath, Weight, choose, duration};
 use crate::snapshot::JsSnapshot;
 
 /// Events as one string of NUL-ended fields. Each has a letter for its kind and whether it is a directory; its path;
@@ -56,8 +56,14 @@ pub struct JsStats {
     pub rescans: f64,
 }
 
-#[napi(js_name = "Watcher")]
-pub struct JsWatcher(Watcher);
+#[napi(js_name = "Watcher", custom_finalize)]
+pub struct JsWatcher(Watcher, Weight);
+
+impl ObjectFinalize for JsWatcher {
+    fn finalize(mut self, env: Env) -> Result<()> {
+        self.1.set(&env, 0)
+    }
+}
 
 #[napi(catch_unwind)]
 pub fn watch(
@@ -97,11 +103,18 @@ pub fn watch(
         Output::Ready => None,
         Output::Events(events) => Some(pack(&events)),
     };
-    Ok((JsWatcher(watcher), Channel::new(output, convert)))
+    Ok((JsWatcher(watcher, Weight::default()), Channel::new(output, convert)))
 }
 
 #[napi]
 impl JsWatcher {
+    /// A closed watcher keeps its index, for a last snapshot, until it is collected.
+    #[napi(catch_unwind)]
+    pub fn declare_weight(&mut self, env: &Env) -> Result<()> {
+        const BYTES_FOR_AN_ENTRY: usize = 128;
+        self.1.set(env, self.0.stats().entries * BYTES_FOR_AN_ENTRY)
+    }
+
     #[napi(catch_unwind)]
     pub fn ask(&self, handed: f64) {
         self.0.ask(handed as u64);

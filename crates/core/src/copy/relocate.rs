@@ -64,16 +64,28 @@ fn flush(job: &Job, items: &[Item]) -> Result<()> {
         #[cfg(target_os = "linux")]
         if !sys::is_remote(directory) {
             if devices.insert(sys::stat(directory, Links::Follow).at("flush", directory)?.device) {
-                match sys::open_for_reading(directory) {
-                    Ok(open) => rustix::fs::syncfs(open).map_err(Into::into).at("flush", directory)?,
-                    Err(_) => rustix::fs::sync(),
-                }
+                flush_file_system(job, directory)?;
             }
             continue;
         }
         sys::flush_directory(directory).at("flush", directory)?;
     }
     Ok(())
+}
+
+/// It can take seconds and can't be interrupted, so it runs on a thread that an abort leaves to finish alone.
+#[cfg(target_os = "linux")]
+fn flush_file_system(job: &Job, directory: &[u8]) -> Result<()> {
+    let directory = directory.to_vec();
+    let flushing = crate::job::stream(move |done| match sys::open_for_reading(&directory) {
+        Ok(open) => rustix::fs::syncfs(open).map_err(Into::into).at("flush", &directory),
+        // A drop box can be written but not opened.
+        Err(_) => done.check().map(|()| rustix::fs::sync()),
+    });
+    while !flushing.job().wait_for_end(std::time::Instant::now() + std::time::Duration::from_millis(20)) {
+        job.check()?;
+    }
+    flushing.collect().map(|_: Vec<()>| ())
 }
 
 /// The source is as it was when it was copied, nobody is about to change it, and its copy is still there.
