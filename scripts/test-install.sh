@@ -7,8 +7,8 @@ trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 echo '{ "type": "module" }' >package.json
 
-# The dependencies that are compiled already are not compiled again.
-CARGO_TARGET_DIR=$project/target npm install "git+file://$project"
+# Kept between runs, so that the dependencies are compiled once.
+CARGO_TARGET_DIR=$project/target/install npm install "git+file://$project"
 npx --no-install watchpoint walk --max-depth 1 --include package.json | grep -x package.json
 
 mkdir runtimes

@@ -12,6 +12,7 @@ import * as wp from 'watchpoint'
 
 const isWindows = process.platform === 'win32'
 const library = import.meta.resolve('watchpoint')
+const run = globalThis.Deno ? ['run', '-A'] : []
 let root
 const at = (name) => join(root, name)
 const named = (path) => relative(root, path).replaceAll('\\', '/')
@@ -193,7 +194,7 @@ const tests = {
       'hold.mjs',
       `import { Watchpoint } from '${library}'\nawait new Watchpoint('x', 'base').lock(); setInterval(() => {}, 1000)`,
     )
-    const holder = spawn(process.execPath, [...(globalThis.Deno ? ['run', '-A'] : []), at('hold.mjs')], {
+    const holder = spawn(process.execPath, [...run, at('hold.mjs')], {
       cwd: root,
       stdio: 'ignore',
     })
@@ -235,11 +236,10 @@ const tests = {
   },
 
   async '--restart ends the old server'() {
-    if (globalThis.Deno) throw new Skip('the command needs Node or Bun')
     fs.mkdirSync(at('R'))
     write('server.cjs', `require('node:fs').appendFileSync('pids', process.pid + ' '); setInterval(() => {}, 1000)`)
-    const args = ['watch', 'R', '--restart', '--stop-timeout-ms', '200', '--', process.execPath, 'server.cjs']
-    const cli = spawn(process.execPath, [fileURLToPath(new URL('cli.js', library)), ...args], {
+    const args = ['watch', 'R', '--restart', '--stop-timeout-ms', '200', '--', process.execPath, ...run, 'server.cjs']
+    const cli = spawn(process.execPath, [...run, fileURLToPath(new URL('cli.js', library)), ...args], {
       cwd: root,
       stdio: 'ignore',
     })
