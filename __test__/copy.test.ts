@@ -371,3 +371,21 @@ test.for([
   await copy(t.at('S'), t.at('D'), { ifExists })
   expect(t.stat('D').mode & 0o777).toBe(mode)
 })
+
+test('where the file system has reflinks, a copy takes no room', async (context) => {
+  needs(context, 'root and loop devices', 'mkfs.xfs')
+  if (!fs.readFileSync('/proc/filesystems', 'utf8').includes('xfs')) context.skip('it needs a kernel with XFS')
+  const t = tree({ 'xfs/': '' })
+  const clone = async ({ wp, fs, sh, root }) => {
+    sh(
+      'cd "$1"; truncate -s 320M image; mkfs.xfs -q image; mount -o loop image xfs; head -c 32M /dev/urandom >xfs/a; sync xfs/a',
+      root,
+    )
+    const free = () => fs.statfsSync(`${root}/xfs`).bfree * 4096
+    const before = free()
+    await wp.copy(`${root}/xfs/a`, `${root}/xfs/b`)
+    sh('cd "$1/xfs"; cmp a b', root)
+    return before - free()
+  }
+  expect(await inNode(clone, { root: t.root }, { via: ['unshare', '-m'] })).toBeLessThan(1 << 20)
+})

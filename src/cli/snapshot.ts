@@ -2,6 +2,7 @@ import type { Command } from 'commander'
 import { type SnapshotOptions, takeSnapshot } from '../../index.js'
 import { type JsonFlag, UsageError, withConcurrency, withFilters, withJson } from './arguments.js'
 import { fail, interruption, jsonLine, print, remark, showPath } from './output.js'
+import { counted } from './progress.js'
 
 export function addSnapshot(program: Command): void {
   const command = program
@@ -19,7 +20,7 @@ export function addSnapshot(program: Command): void {
       const snapshot = await takeSnapshot(root, { ...options, signal, onError: fail })
       await snapshot.save(file, { signal })
       if (json) await print(jsonLine({ roots: snapshot.roots, size: snapshot.size }))
-      else remark(`saved ${snapshot.size} paths in ${showPath(file)}`)
+      else remark(`saved ${counted(snapshot.size, 'path')} in ${showPath(file)}`)
     },
   )
 }

@@ -2,6 +2,7 @@ import type { Command } from 'commander'
 import { type RawEvent, type RawOptions, Snapshot, type WatchOptions, watch, watchRaw } from '../../index.js'
 import { commaSeparated, type JsonFlag, number, UsageError, withFilters, withJson, withNegation } from './arguments.js'
 import { complain, interruption, jsonLine, printEach, printEvents, remark, showPath } from './output.js'
+import { counted } from './progress.js'
 import { type RunFlags, runOnSave } from './run.js'
 
 interface Flags extends Omit<WatchOptions, 'since'>, RunFlags, JsonFlag, Pick<RawOptions, 'types'> {
@@ -83,7 +84,7 @@ export function addWatch(program: Command, trailing: string[] | undefined): void
     }
     const watcher = watch(paths, options)
     await watcher.ready
-    remark(`watching ${watcher.stats().entries} paths with ${watcher.backend}; Ctrl-C ends it`)
+    remark(`watching ${counted(watcher.stats().entries, 'path')} with ${watcher.backend}; Ctrl-C ends it`)
     for await (const batch of watcher.batches()) await printEvents(batch, json)
   })
 }
