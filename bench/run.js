@@ -8,13 +8,24 @@ import { parseArgs } from 'node:util'
 import { run } from '../scripts/run.js'
 import { cases } from './cases.js'
 import { rows, table, writeDocs } from './report.js'
-import { median, scratch } from './tools.js'
+import { median, now, scratch } from './tools.js'
 
 const here = fileURLToPath(new URL('.', import.meta.url))
 const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
   options: { write: { type: 'boolean' }, rounds: { type: 'string' } },
 })
+
+/** @typedef {import('./cases.js').Result & { stolen: number }} Round */
+
+/** The time that a virtual machine's host has given to others. */
+const stolenTicks = () => Number(readFileSync('/proc/stat', 'utf8').split(/\s+/)[8])
+
+/** The half that the host disturbed least; all of them where it took nothing. @param {Round[]} all */
+function quietest(all) {
+  const most = all.map(({ stolen }) => stolen).sort((a, b) => a - b)[all.length >> 1]
+  return all.filter(({ stolen }) => stolen <= most)
+}
 
 /**
  * @param {string} name
@@ -23,18 +34,20 @@ const { values: flags, positionals } = parseArgs({
  */
 function measure(name, benchmark) {
   benchmark.prepare?.()
-  /** @type {Record<string, import('./cases.js').Result[]>} */
+  /** @type {Record<string, Round[]>} */
   const results = {}
   // The first round warms the cache, and does not count.
   for (let round = 0; round <= Number(flags.rounds ?? benchmark.rounds ?? 7); round++) {
     for (const who of Object.keys(benchmark.contestants)) {
       const args = ['--expose-gc', join(here, 'contestant.js'), name, who]
+      const [stolenBefore, began] = [stolenTicks(), now()]
       const { status, stdout } = spawnSync(process.execPath, args, {
         stdio: ['ignore', 'pipe', 'inherit'],
         encoding: 'utf8',
       })
       if (status !== 0) throw new Error(`${name}: ${who} failed`)
-      if (round > 0) results[who] = [...(results[who] ?? []), JSON.parse(stdout)]
+      const stolen = (stolenTicks() - stolenBefore) / (now() - began)
+      if (round > 0) results[who] = [...(results[who] ?? []), { ...JSON.parse(stdout), stolen }]
     }
   }
   const answers = new Set(Object.values(results).flatMap((all) => all.flatMap(({ answer }) => answer ?? [])))
@@ -43,7 +56,7 @@ function measure(name, benchmark) {
     Object.fromEntries(
       Object.keys(all[0].figures).map((figure) => [figure, median(all.map(({ figures }) => figures[figure]))]),
     )
-  return Object.fromEntries(Object.entries(results).map(([who, all]) => [who, medians(all)]))
+  return Object.fromEntries(Object.entries(results).map(([who, all]) => [who, medians(quietest(all))]))
 }
 
 const unknown = positionals.find((name) => !cases[name])
