@@ -116,6 +116,16 @@ describe.for(['auto', 'poll'])('roots with backend %s', (backend) => {
     expect(await changes()).toEqual(['created g', 'created in/'])
   })
 
+  test('a directory gives way to a link that leads to it', async (context) => {
+    needs(context, 'Unix')
+    const t = tree({ 'c/d/f': '', 'c/g': '' })
+    const { changes } = await watching(t, { ...held, followSymlinks: true })
+    t.move('c', 'b')
+    t.link('c', 'b')
+    t.append('b/g')
+    expect(await changes()).toEqual(['created b/', 'created b/d/', 'created b/d/f', 'created b/g', 'modified c/g'])
+  })
+
   test('links are followed out of the tree, also while they dangle', async (context) => {
     needs(context, 'Unix')
     const t = tree({

@@ -23,6 +23,8 @@ pub struct Directory {
     pub key: Option<Key>,
     /// Counts the listings ordered, so that only the newest is believed.
     pub ticket: u32,
+    /// Its next listing must go on to all below it.
+    pub is_due_deep: bool,
     pub device: u64,
     /// With its own `.gitignore`.
     pub rules: Rules,

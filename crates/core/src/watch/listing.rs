@@ -17,7 +17,6 @@ struct Task {
     root: NodeId,
     id: NodeId,
     ticket: u32,
-    deep: bool,
     scope: Scope,
     device: u64,
     is_top: bool,
@@ -92,11 +91,11 @@ impl Tracker {
         let parent_device = tree[id].parent().and_then(|parent| Some(tree[parent].directory()?.device));
         let directory = tree[id].directory_mut()?;
         directory.ticket = directory.ticket.wrapping_add(1);
+        // This listing takes the place of one that is under way or has failed.
+        directory.is_due_deep |= deep | self.coverage.retries.remove(&id).unwrap_or(false);
         let (ticket, device, known_rules) = (directory.ticket, directory.device, directory.rules.clone());
         let is_top = scope.links == Links::Follow || parent_device != Some(device);
-        // This listing takes the place of one that failed.
-        let deep = deep | self.coverage.retries.remove(&id).unwrap_or(false);
-        Some(Task { root, id, ticket, deep, scope, device, is_top, known_rules })
+        Some(Task { root, id, ticket, scope, device, is_top, known_rules })
     }
 
     fn apply(&mut self, task: Task, listing: Listing, more: &mut Vec<Task>) {
@@ -110,7 +109,8 @@ impl Tracker {
         if let Err(error) = outcome {
             // What is known of it stays. If it is gone, its parent will say so.
             self.coverage.released.extend(key);
-            if !is_lasting(&error) {
+            // A loop on the way to a directory that was just seen is a passing state.
+            if error.code != "ENAMETOOLONG" {
                 self.coverage.retries.insert(id, true);
             }
             if !error.is_missing() {
@@ -118,7 +118,7 @@ impl Tracker {
             }
             return;
         }
-        let deep = task.deep || directory.rules != task.scope.rules;
+        let deep = std::mem::take(&mut directory.is_due_deep) || directory.rules != task.scope.rules;
         directory.rules = task.scope.rules;
         self.coverage.rekey(id, std::mem::replace(&mut directory.key, key), key);
         if key.is_some() {

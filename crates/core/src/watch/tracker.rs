@@ -243,7 +243,8 @@ impl Tracker {
         let node = &mut self.ledger.tree[id];
         let (old, new) = (*node.meta(), sighting.meta);
         let (before, after) = (node.shown.then_some(old), sighting.shown.then_some(new));
-        match (std::mem::replace(&mut node.followed, sighting.followed), sighting.followed) {
+        let was_followed = std::mem::replace(&mut node.followed, sighting.followed);
+        match (was_followed, sighting.followed) {
             (true, false) => self.coverage.released.extend(self.anchors.disarm(id)),
             // A new link has no anchors yet.
             (false, true) => self.mark(id, false),
@@ -267,7 +268,8 @@ impl Tracker {
         let directory = self.ledger.tree[id].directory_mut()?;
         let is_other = std::mem::replace(&mut directory.device, *device) != *device || !is_same_directory;
         directory.ancestors = scope.ancestors.clone();
-        let deep = deep || is_new || is_other;
+        // A link that took a directory's place may lead to that same directory, but is opened differently.
+        let deep = deep || is_new || is_other || was_followed != sighting.followed;
         (deep || !old.same_attributes(&new)).then(|| deep || self.coverage.retries.contains_key(&id))
     }
 
