@@ -38,7 +38,11 @@ if [[ ! -f $prng ]]; then
   wine wineboot -i >/dev/null 2>&1
   wine winecfg -v win10 >/dev/null 2>&1
   x86_64-w64-mingw32-gcc -shared -O2 scripts/process-prng.c -ladvapi32 -o "$prng"
+  wineserver -w
 fi
+# Wine's mount manager finds a file's volume by its path, and says 0 for one that is being renamed. A directory then
+# looks like a mount point and gets a stream, and Wine never completes its deletion. Without it, all volumes are 0.
+WINEDLLOVERRIDES="$WINEDLLOVERRIDES;mountmgr.sys="
 
 windows_node=$cache/node/package/bin/node.exe
 if [[ ! -f $windows_node ]]; then

@@ -13,7 +13,7 @@ done
 
 echo 'With native events, the replay test ends with a drain and deletes no root: Wine drops events, and hangs on that.'
 WATCHPOINT_UNDER_WINE=1 WATCHPOINT_SEEDS=${WATCHPOINT_SEEDS:-14} \
-  timeout 1500 cargo test --locked -p watchpoint-core --lib --target x86_64-pc-windows-gnu
+  timeout 900 cargo test --locked -p watchpoint-core --lib --target x86_64-pc-windows-gnu
 cargo build -q --locked -p watchpoint-napi --target x86_64-pc-windows-gnu
 
 addon=$CARGO_TARGET_DIR/watchpoint.node

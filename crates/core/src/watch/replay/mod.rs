@@ -7,7 +7,7 @@ mod churn;
 mod model;
 
 use std::collections::VecDeque;
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use churn::Churn;
@@ -161,11 +161,23 @@ fn run(seed: u64, backend: Backend) {
     host.catch_up(&mut model, &churn);
 }
 
+/// Makes a hang a failure that names its seed.
+fn run_in_time(seed: u64, backend: Backend) {
+    let (running, ended) = mpsc::channel::<()>();
+    let thread = std::thread::spawn(move || {
+        let _running = running;
+        run(seed, backend);
+    });
+    let has_hung = ended.recv_timeout(Duration::from_secs(180)) == Err(mpsc::RecvTimeoutError::Timeout);
+    assert!(!has_hung, "seed {seed} hangs with {backend:?}");
+    assert!(thread.join().is_ok(), "seed {seed} fails with {backend:?}");
+}
+
 fn run_seeds(backend: Backend) {
     let number = |name| std::env::var(name).ok().map(|text| text.parse::<u64>().unwrap());
     match number("WATCHPOINT_SEED") {
-        Some(seed) => run(seed, backend),
-        None => (0..number("WATCHPOINT_SEEDS").unwrap_or(28)).for_each(|seed| run(seed, backend)),
+        Some(seed) => run_in_time(seed, backend),
+        None => (0..number("WATCHPOINT_SEEDS").unwrap_or(28)).for_each(|seed| run_in_time(seed, backend)),
     }
 }
 
