@@ -56,7 +56,7 @@ pub mod mask {
     pub const CHANGES: u32 = NAMES | MODIFY | ATTRIB | DELETE_SELF | MOVE_SELF;
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Interest {
     /// A directory of a tree. A source that watches whole trees starts one at each `top`.
     Tree { top: bool },

@@ -18,8 +18,12 @@ use crate::sys::{self, Links};
 /// Timestamps are never in doubt here: the watcher waits out their tick before it reports.
 const NO_DOUBT: i64 = i64::MAX;
 
-/// A directory in the caller's spelling, and whether it is part of a tree.
-type Place = (Vec<u8>, bool);
+/// A directory in the caller's spelling. As a top it has a key of its own, so that its stream ends when it is a top no
+/// longer: when a followed link is replaced by a directory, or a volume is unmounted.
+type Place = (Vec<u8>, Interest);
+
+const TOP: Interest = Interest::Tree { top: true };
+const INNER: Interest = Interest::Tree { top: false };
 
 /// What the streams' threads share with the watcher's.
 #[derive(Default)]
@@ -66,7 +70,7 @@ impl Notify {
         let sorter = Sorter { table, inbox, place: place.clone(), real: real.clone(), raw: self.raw };
         // Opens and reads are left out, or our own scans would flood the queue.
         let config = Config::default().with_event_kinds(EventKindMask::CORE).with_follow_symlinks(false);
-        let mode = if place.1 { RecursiveMode::Recursive } else { RecursiveMode::NonRecursive };
+        let mode = if place.1 == TOP { RecursiveMode::Recursive } else { RecursiveMode::NonRecursive };
         let started = RecommendedWatcher::new(move |result| sorter.take(result), config)
             .and_then(|mut watcher| watcher.watch(&path::os(&real), mode).map(|()| watcher));
         match started.map_err(|error| error.kind) {
@@ -97,20 +101,20 @@ impl Source for Notify {
             lock(&self.streams).clear();
             return Err(io::ErrorKind::StorageFull.into());
         }
-        let place = (directory.to_vec(), matches!(interest, Interest::Tree { .. }));
+        let place = (directory.to_vec(), interest);
         match interest {
-            Interest::Tree { top: true } | Interest::Entries => {
+            TOP | Interest::Entries => {
                 // What lies below a top without a stream has no events either.
                 let started = self.ensure_stream(&place);
                 let blind = &mut lock(&self.table).blind;
                 if started.is_ok() {
                     blind.remove(directory)
                 } else {
-                    place.1 && blind.insert(place.0.clone())
+                    interest == TOP && blind.insert(place.0.clone())
                 };
                 started?;
             }
-            Interest::Tree { top: false } => {
+            INNER => {
                 let blind = &lock(&self.table).blind;
                 if !blind.is_empty() && path::os(directory).ancestors().any(|above| blind.contains(path::bytes(above)))
                 {
@@ -198,7 +202,10 @@ impl Sorter {
         if is_top && mask & mask::LEFT != 0 {
             table.dead.insert(self.place.clone());
         }
-        let key_of = |directory: &[u8]| table.keys.get(&(directory.to_vec(), self.place.1)).copied();
+        let key_of = |directory: &[u8]| {
+            let interest = if self.place.1 == TOP && *directory != *self.place.0 { INNER } else { self.place.1 };
+            table.keys.get(&(directory.to_vec(), interest)).copied()
+        };
         let mut hints = Vec::new();
         // kqueue says that a directory was written, and names at most one of its new entries.
         if NATIVE == "kqueue" {
@@ -248,5 +255,35 @@ fn mask_of(kind: EventKind) -> u32 {
         EventKind::Modify(_) | EventKind::Access(AccessKind::Close(AccessMode::Write)) => mask::MODIFY,
         EventKind::Access(_) => 0,
         EventKind::Any | EventKind::Other => mask::VAGUE,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::{Duration, Instant};
+
+    use super::*;
+
+    #[test]
+    fn a_directory_that_is_a_top_no_longer_gives_up_its_stream() {
+        let root = tempfile::tempdir().unwrap();
+        let (inbox, inner) = (Arc::<Inbox>::default(), root.path().join("inner"));
+        std::fs::create_dir(&inner).unwrap();
+        let source = Notify::new(&inbox, Subscription { mask: mask::CHANGES, eager: true, raw: false });
+        let watch = |directory, interest| source.watch(path::bytes(directory), interest, Links::Follow).unwrap();
+        watch(root.path(), TOP);
+        let (old, new) = (watch(&inner, TOP), watch(&inner, INNER));
+        source.unwatch(&[old]);
+        assert_eq!(lock(&source.streams).keys().collect::<Vec<_>>(), [&(path::bytes(root.path()).to_vec(), TOP)]);
+
+        // Wine keeps one watch a directory, which has gone with the inner stream.
+        if std::env::var_os("WATCHPOINT_UNDER_WINE").is_some() {
+            return;
+        }
+        std::fs::write(inner.join("file"), "").unwrap();
+        let deadline = Instant::now() + Duration::from_secs(30);
+        while !inbox.take(Some(deadline)).hints.iter().any(|hint| hint.key == new && *hint.name == *b"file") {
+            assert!(Instant::now() < deadline, "the root's stream did not take over");
+        }
     }
 }
