@@ -2,7 +2,7 @@
 
 import { displayPath, type WatchEvent, type Watcher, type WatchOptions, watch } from '../../index.js'
 import { asArray } from '../checks.js'
-import { globTest } from '../watch/handlers.js'
+import { either, globTest } from '../watch/handlers.js'
 import { UsageError } from './arguments.js'
 import { Child, stopAll } from './child.js'
 import { complain, remark, showPath } from './output.js'
@@ -40,9 +40,7 @@ const STOP_TIMEOUT_MS = 2000
 
 function invocations({ template, matches }: Rule, events: WatchEvent[]): Invocation[] {
   if (!template.isPerFile) {
-    const concerns = (event: WatchEvent): boolean =>
-      matches(event, event.path) || (event.kind === 'moved' && matches(event, event.oldPath))
-    return events.some(concerns) ? [template.plain()] : []
+    return events.some((event) => either(event, (path) => matches(event, path))) ? [template.plain()] : []
   }
   const files = new Set<string>()
   for (const event of events) {

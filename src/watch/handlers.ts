@@ -53,8 +53,11 @@ export function callsFor(handler: Handler, event: WatchEvent): (() => unknown)[]
   return names.map((name) => () => handler[name]?.(event as Moved))
 }
 
-/** A move matches if either of its paths does. */
-function either(event: WatchEvent, matches: (path: string) => boolean): boolean {
+/**
+ * A move matches if either of its paths does.
+ * @internal
+ */
+export function either(event: WatchEvent, matches: (path: string) => boolean): boolean {
   return matches(event.path) || (event.kind === 'moved' && matches(event.oldPath))
 }
 

@@ -121,19 +121,11 @@ fn gather(roots: &[Vec<u8>], options: &DedupOptions, meter: &Meter) -> Result<Ve
             files.extend(counts(&stat).then(|| Candidate::new(root, stat, is_link)));
             continue;
         }
-        let parts = scanner.scan(
-            root,
-            work,
-            |part: &mut Vec<Candidate>, _, full, found| {
-                if let Some(stat) = found.stat.filter(counts) {
-                    meter.advance(full, 1, stat.size);
-                    part.push(Candidate::new(full, stat, found.followed));
-                }
-                Ok(())
-            },
-            |_| Ok(()),
-        )?;
-        files.extend(parts.into_iter().flatten());
+        files.extend(scanner.collect(root, work, |full, found| {
+            let stat = found.stat.filter(counts)?;
+            meter.advance(full, 1, stat.size);
+            Some(Candidate::new(full, stat, found.followed))
+        })?);
     }
     files.sort_unstable_by(|a, b| a.stat.id().cmp(&b.stat.id()).then_with(|| a.names.cmp(&b.names)));
     files.dedup_by(|other, first| {

@@ -218,6 +218,20 @@ impl Scanner {
             leave(state)
         })
     }
+
+    /// What `pick` makes of the shown entries below `root`, in no order.
+    pub fn collect<T: Send>(
+        &self,
+        root: &[u8],
+        work: Work,
+        pick: impl Fn(&[u8], &Found) -> Option<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let visit = |part: &mut Vec<T>, _: &Scope, full: &[u8], found: &Found| {
+            part.extend(pick(full, found));
+            Ok(())
+        };
+        Ok(self.scan(root, work, visit, |_| Ok(()))?.into_iter().flatten().collect())
+    }
 }
 
 /// Who a scan works for.

@@ -182,16 +182,8 @@ fn add_tree(request: &Request, work: Work, top: Item, items: &mut Vec<Item>) -> 
     let item = |from: &[u8], stat, followed| {
         Item::new(from.to_vec(), path::join(&target, path::below(&root, from).unwrap_or_default()), stat, followed)
     };
-    let parts = Scanner { filter: Arc::clone(&request.filter), stat: true }.scan(
-        &root,
-        work,
-        |part: &mut Vec<Item>, _, from, found| {
-            part.extend(found.stat.map(|stat| item(from, stat, found.followed)));
-            Ok(())
-        },
-        |_| Ok(()),
-    )?;
-    let mut found: Vec<Item> = parts.into_iter().flatten().collect();
+    let scanner = Scanner { filter: Arc::clone(&request.filter), stat: true };
+    let mut found = scanner.collect(&root, work, |from, found| Some(item(from, found.stat?, found.followed)))?;
     found.sort_unstable_by(|a, b| b.from.cmp(&a.from));
     while let Some(mut next) = found.pop() {
         let above = path::split(&next.from).0.to_vec();

@@ -73,16 +73,7 @@ impl Snapshot {
                 entries.push(entry(root, stat));
                 continue;
             }
-            let parts = scanner.scan(
-                root,
-                work,
-                |part: &mut Vec<Entry>, _, full, found| {
-                    part.extend(found.stat.map(|stat| entry(full, stat)));
-                    Ok(())
-                },
-                |_| Ok(()),
-            )?;
-            entries.extend(parts.into_iter().flatten());
+            entries.extend(scanner.collect(root, work, |full, found| Some(entry(full, found.stat?)))?);
         }
         stat::settle(entries.iter().map(|entry| entry.meta.ctime).max().unwrap_or(0));
         if with_hashes {
