@@ -1,6 +1,8 @@
 import { execFileSync } from 'node:child_process'
 import { createHash, randomBytes } from 'node:crypto'
 import * as fs from 'node:fs'
+import { relative } from 'node:path'
+import { pathToFileURL } from 'node:url'
 import { expect, test } from 'vitest'
 import { HashError, hashFile, hashFileSync, hashFiles, hashFilesSync } from 'watchpoint'
 import { inNode, needs } from './support/processes.js'
@@ -49,6 +51,21 @@ test('many files come in input order, from any iterable', async () => {
   const results = await collect(hashFiles(paths(), { algorithm: 'sha256', concurrency: 4 }))
   expect(results.map(({ hash }) => hash)).toEqual(numbers.map(sha256))
   expect(await collect(hashFiles([]))).toEqual([])
+})
+
+test('each path of a list is resolved and checked, wherever it stands', () => {
+  const t = tree({ 'd/a': '' })
+  const file = t.at('d/a')
+  const spellings = ['d//a', 'd/./a', 'd/../d/a', 'd/a/', 'd/a/.'].map((name) => `${t.root}/${name}`)
+  for (const other of [...spellings, relative('.', file), pathToFileURL(file), pathToFileURL(file).href]) {
+    for (const paths of [
+      [other, file],
+      [file, other],
+    ])
+      expect([...hashFilesSync(paths)].map(({ path }) => path)).toEqual([file, file])
+  }
+  for (const wrong of ['', `${file}\0${file}`, `${file}\0`, 7, undefined])
+    expect(() => hashFilesSync([file, wrong, file])).toThrow(TypeError)
 })
 
 test('a file that fails ends the loop in its turn, or goes to onError', async () => {

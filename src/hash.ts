@@ -6,7 +6,7 @@ import { native } from './native/load.js'
 import { takeTurns } from './native/runtime.js'
 import { Stream, streamSync } from './native/stream.js'
 import { type ErrorOptions, effort, type ProgressOptions, progressChecks } from './options.js'
-import { type PathLike, toPath } from './paths.js'
+import { type PathLike, toPath, toPaths } from './paths.js'
 
 /** The digests on offer. */
 export type Algorithm = 'blake3' | 'sha256'
@@ -59,7 +59,7 @@ class Request {
   readonly #options: HashFilesOptions
   readonly #list = new (native().HashList)()
   readonly #paths: string[] = []
-  #sent = 0
+  #unsent: PathLike[] = []
 
   constructor(options: HashFilesOptions) {
     check.checkOptions(options, hashChecks)
@@ -68,18 +68,20 @@ class Request {
 
   /** Says whether a part was sent. */
   add(path: PathLike): boolean {
-    return this.#paths.push(toPath(path)) - this.#sent === PART && this.#send()
+    return this.#unsent.push(path) === PART && this.send()
   }
 
-  #send(): true {
-    this.#list.add([...this.#paths.slice(this.#sent), ''].join('\0'))
-    this.#sent = this.#paths.length
+  send(): true {
+    const [paths, list] = toPaths(this.#unsent)
+    this.#list.add(list)
+    this.#paths.push(...paths)
+    this.#unsent = []
     return true
   }
 
   start(): Job<HashBatch> {
     const options = this.#options
-    this.#send()
+    this.send()
     return new Job(() => this.#list.start(options.algorithm, effort(options), !!options.onError), HashError, options)
   }
 
@@ -113,7 +115,8 @@ export function hashFiles(
       }
     } else {
       for await (const path of paths) {
-        request.add(path)
+        // Now, since the working directory may change before the next one comes.
+        request.add(toPath(path))
         if (options.signal?.aborted) break
       }
     }
@@ -127,5 +130,6 @@ export function hashFilesSync(paths: Iterable<PathLike>, options: HashFilesOptio
   pathsCheck(paths, 'paths')
   const request = new Request(options)
   for (const path of paths) request.add(path)
+  request.send()
   return streamSync(() => request.start(), request.unpack)
 }

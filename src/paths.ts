@@ -6,8 +6,8 @@ import { native } from './native/load.js'
 /** A path, absolute or relative to the working directory, or a `file:` URL. It is literal, never a glob. */
 export type PathLike = string | URL
 
-/** Anything that `path.resolve` would change in an absolute POSIX path. */
-const UNTIDY = /\/\.{0,2}(?:\/|$)/
+/** Anything that `path.resolve` would change in an absolute POSIX path, or in a list of them. */
+const UNTIDY = /\/\.{0,2}(?:[/\0]|$)/
 
 /** @internal */
 export function toPath(path: PathLike, name = 'path'): string {
@@ -18,10 +18,30 @@ export function toPath(path: PathLike, name = 'path'): string {
   return process.platform !== 'win32' && text[0] === '/' && !UNTIDY.test(text) ? text : resolve(text)
 }
 
+/** The list has `count` paths, and {@link toPath} would change none. */
+function isTidy(list: List, count: number): boolean {
+  let [at, seen] = [0, 0]
+  for (; list[at] === '/'; seen++) at = list.indexOf('\0', at) + 1
+  return at === list.length && seen === count && process.platform !== 'win32' && !UNTIDY.test(list)
+}
+
+/**
+ * The paths, and their list. Checking the list as a whole spares V8 a flat copy of each path that `path.join` made.
+ * @internal
+ */
+export function toPaths(given: readonly PathLike[], name = 'path'): [readonly string[], List] {
+  const join = (paths: readonly string[]): List => [...paths, ''].join('\0')
+  if (given.every((path) => typeof path === 'string')) {
+    const list = join(given)
+    if (isTidy(list, given.length)) return [given, list]
+  }
+  const paths = Array.from(given, (path) => toPath(path, name))
+  return [paths, join(paths)]
+}
+
 /** @internal */
 export function toList(paths: PathLike | readonly PathLike[], name = 'path'): List {
-  const all: readonly PathLike[] = Array.isArray(paths) ? paths : [paths]
-  return all.map((path) => `${toPath(path, name)}\0`).join('')
+  return toPaths(Array.isArray(paths) ? paths : [paths], name)[1]
 }
 
 /** @internal */
