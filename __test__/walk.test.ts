@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process'
 import * as fs from 'node:fs'
 import { describe, expect, test } from 'vitest'
-import { WalkError, walk, walkCollect, walkCollectSync, walkSync } from 'watchpoint'
+import { pathToBuffer, WalkError, walk, walkCollect, walkCollectSync, walkSync } from 'watchpoint'
 import { giveToNobody, inNode, needs, node, resources } from './support/processes.js'
 import { collect, files, listing, tree } from './support/tree.js'
 
@@ -174,6 +174,32 @@ describe.for([false, true])('with sort %s', (sort) => {
       expect(await names(t, { gitignore: true, type: 'file' }, root)).toEqual(expected.sort())
     }
     expect(await names(t, { gitignore: true }, 'build')).toEqual(['build/x'])
+  })
+
+  test('classes, escapes, runs of stars and Latin-1 in a .gitignore mean what they do to git', async (context) => {
+    needs(context, 'Linux')
+    const patterns = String.raw`a[\]] a[\-_] a[!x]b a[/1] a[z-b] a[[:punct:]] a[[:odd:]] [!a] ***/b a/***/b a\/ a\xe9 a?`
+    const t = tree()
+    const latin1 = (text) => Buffer.from(text.replace('\\xe9', 'é'), 'latin1')
+    patterns.split(' ').forEach((pattern, index) => {
+      t.add({ [`${index}/.gitignore`]: latin1(pattern), [`${index}/a/x/y/b`]: '' })
+      for (const name of 'a] a- a^ a1 az a\\ aé aè b a/b a/a1 a/ayb'.split(' '))
+        fs.writeFileSync(Buffer.concat([Buffer.from(t.at(`${index}`)), latin1(`/${name}`)]), '')
+    })
+    const git = (...args) =>
+      execFileSync('git', ['-c', 'core.excludesFile=', ...args], { cwd: t.root, encoding: 'latin1', stdio: 'pipe' })
+    git('init')
+    const found = await names(t, { gitignore: true, type: 'file' })
+    expect(found.map((name) => pathToBuffer(name).toString('latin1')).sort()).toEqual(
+      git('ls-files', '-zo', '--exclude-standard').split('\0').slice(0, -1).sort(),
+    )
+  })
+
+  test('a class in a glob takes escapes, and stays within a name', async () => {
+    const t = tree({ 'a/b': '', 'a-b': '', 'a]b': '', aéb: '', axb: '' })
+    expect(await names(t, { include: 'a[!x]b' })).toEqual(['a-b', 'a]b', 'aéb'])
+    expect(await names(t, { include: 'a[\\]é]b' })).toEqual(['a]b', 'aéb'])
+    await expect(walkCollect(t.root, { include: '[z-a]' })).rejects.toThrow(/malformed glob/)
   })
 
   test('a .gitignore in UTF-16 counts, also outside a repository', async () => {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
+use super::dialect;
 use crate::error::{Error, Result, optional};
 use crate::stat::Kind;
 use crate::sys::{self, Links};
@@ -14,6 +15,8 @@ pub const FILE_NAME: &[u8] = b".gitignore";
 struct Layer {
     content: Vec<u8>,
     matcher: Gitignore,
+    /// A pattern is not UTF-8, so paths must be spelled as it is.
+    has_stray_bytes: bool,
     /// How much of a path is the directory that this file speaks for; for a file above the root, the root.
     base_length: usize,
     /// For a file above the root, the way from it down to the root.
@@ -68,13 +71,13 @@ impl Rules {
             return Ok(previous.clone());
         }
         let mut builder = GitignoreBuilder::new(".");
-        builder.allow_unclosed_class(false);
+        let mut has_stray_bytes = false;
         for line in text::lines(&content) {
-            // In git a malformed pattern matches nothing.
-            let _ = builder.add_line(None, &as_git_reads(&String::from_utf8_lossy(&line)));
+            let Some(pattern) = dialect::gitignore_line(&dialect::as_text(&line)) else { continue };
+            has_stray_bytes |= builder.add_line(None, &pattern).is_ok() && str::from_utf8(&line).is_err();
         }
         let matcher = builder.build().map_err(|error| Error::new("EINVAL", "use", file, &error.to_string()))?;
-        Ok(Self(Some(Arc::new(Layer { content, matcher, base_length, prefix, outer: self.clone() }))))
+        Ok(Self(Some(Arc::new(Layer { content, matcher, has_stray_bytes, base_length, prefix, outer: self.clone() }))))
     }
 
     pub fn ignore(&self, full: &[u8], is_directory: bool) -> bool {
@@ -82,8 +85,12 @@ impl Rules {
             let rest = &full[layer.base_length..];
             let rest = rest.strip_prefix(&[path::SEPARATOR]).unwrap_or(rest);
             let joined = (!layer.prefix.is_empty()).then(|| path::join(&layer.prefix, rest));
-            let relative = String::from_utf8_lossy(joined.as_deref().unwrap_or(rest));
-            let found = layer.matcher.matched(&*relative, is_directory);
+            let relative = joined.as_deref().unwrap_or(rest);
+            let found = if layer.has_stray_bytes {
+                layer.matcher.matched(dialect::as_text(relative), is_directory)
+            } else {
+                layer.matcher.matched(path::os(relative), is_directory)
+            };
             (!found.is_none()).then(|| found.is_ignore())
         };
         self.layers().find_map(decide).unwrap_or(false)
@@ -114,31 +121,4 @@ fn git_directory(top: &[u8]) -> Vec<u8> {
     };
     let Some(own) = follow(top, b".git", b"gitdir:") else { return path::join(top, b".git") };
     follow(&own, b"commondir", b"").unwrap_or(own)
-}
-
-/// Where the `ignore` crate's dialect differs: git has no `{a,b}`, and has named character classes.
-fn as_git_reads(line: &str) -> String {
-    const CLASSES: [(&str, &str); 8] = [
-        ("[:alnum:]", "a-zA-Z0-9"),
-        ("[:alpha:]", "a-zA-Z"),
-        ("[:blank:]", " \t"),
-        ("[:digit:]", "0-9"),
-        ("[:lower:]", "a-z"),
-        ("[:space:]", " \t\n\r"),
-        ("[:upper:]", "A-Z"),
-        ("[:xdigit:]", "0-9a-fA-F"),
-    ];
-    let line = CLASSES.iter().fold(line.to_owned(), |line, (name, range)| line.replace(name, range));
-    let (mut result, mut escaped, mut in_class) = (String::new(), false, false);
-    for character in line.chars() {
-        match character {
-            _ if escaped => {}
-            '{' | '}' if !in_class => result.push('\\'),
-            '[' | ']' => in_class = character == '[',
-            _ => {}
-        }
-        escaped = !escaped && character == '\\';
-        result.push(character);
-    }
-    result
 }

@@ -6,6 +6,7 @@ use globset::{Candidate, Glob, GlobBuilder, GlobSet};
 use regex_automata::meta::Regex;
 use unicode_normalization::UnicodeNormalization;
 
+use super::dialect;
 use crate::error::{Error, Result};
 use crate::path;
 
@@ -41,7 +42,8 @@ impl Globs {
             if trimmed.matches('{').count() > 100 {
                 return Err(malformed(pattern, &"it has more than 100 pairs of braces"));
             }
-            let glob = GlobBuilder::new(&anchored(trimmed, body.contains('/')))
+            let whole = anchored(trimmed, body.contains('/'));
+            let glob = GlobBuilder::new(&dialect::glob(&whole).unwrap_or(whole))
                 .literal_separator(true)
                 .backslash_escape(true)
                 .empty_alternates(true)

@@ -1,5 +1,6 @@
 //! Which entries count. Walking, watching, snapshots, duplicates and copying all ask here.
 
+mod dialect;
 pub mod gitignore;
 mod globs;
 
