@@ -1,6 +1,7 @@
 import * as fs from 'node:fs'
+import { constants } from 'node:os'
 import { beforeEach, expect, onTestFinished, test } from 'vitest'
-import { cli, needs } from './support/processes.js'
+import { cli, cliPath, needs, start } from './support/processes.js'
 import { tree } from './support/tree.js'
 
 beforeEach((context) => needs(context, 'Linux'))
@@ -14,7 +15,16 @@ async function running(t, args, firstOutput) {
 }
 
 function isAlive(pid) {
-  return fs.existsSync(`/proc/${pid}`) && !fs.readFileSync(`/proc/${pid}/stat`, 'utf8').includes(') Z')
+  try {
+    return !fs.readFileSync(`/proc/${pid}/stat`, 'utf8').includes(') Z')
+  } catch {
+    return false
+  }
+}
+
+function isCaught(pid, signal) {
+  const [, mask] = /SigCgt:\s*(\w+)/.exec(fs.readFileSync(`/proc/${pid}/status`, 'utf8'))
+  return ((BigInt(`0x${mask}`) >> BigInt(signal - 1)) & 1n) === 1n
 }
 
 test('a command never runs twice at once, and once more for all that came meanwhile', async () => {
@@ -81,6 +91,46 @@ test('--restart ends the whole group, by force if need be, and so does one Ctrl-
   expect([command.lines()[1], pids().map(isAlive)]).toEqual(['asked', [false, true]])
   command.child.kill('SIGINT')
   expect([(await command.ended).code, pids().map(isAlive)]).toEqual([130, [false, false]])
+})
+
+/** Types a command into a shell on a terminal. */
+function typed(t, args) {
+  const shell = start('script', ['-qec', 'bash --norc -i', '/dev/null'], {
+    cwd: t.root,
+    env: { ...process.env, HISTFILE: '/dev/null' },
+  })
+  const type = (text) => shell.child.stdin.write(text)
+  type(`"${process.execPath}" "${cliPath}" watch R ${args}\n`)
+  return { ...shell, type }
+}
+
+test('Ctrl-Z suspends the command too, and fg continues it', async (context) => {
+  needs(context, 'script')
+  const shell = typed(tree({ 'R/': '' }), `--restart -- sh -c 'echo "server $$ of $PPID."; exec sleep 600'`)
+  await expect.poll(() => shell.seen.stdout).toMatch(/server \d+ of \d+\./)
+  const pids = /server (\d+) of (\d+)/.exec(shell.seen.stdout).slice(1)
+  const stopped = () => pids.map((pid) => fs.readFileSync(`/proc/${pid}/stat`, 'utf8').includes(') T'))
+  for (const round of [1, 2]) {
+    await expect.poll(() => isCaught(pids[1], constants.signals.SIGTSTP)).toBe(true)
+    shell.type('\x1a')
+    await expect.poll(stopped).toEqual([true, true])
+    await expect.poll(() => shell.seen.stdout.match(/\[1\]\+/g)).toHaveLength(round)
+    shell.type('fg\n')
+    await expect.poll(stopped).toEqual([false, false])
+  }
+  shell.type('\x03')
+  await expect.poll(() => pids.map(isAlive)).toEqual([false, false])
+})
+
+test('--clear clears a terminal before each run, and writes nothing to a pipe', async (context) => {
+  needs(context, 'script')
+  const t = tree({ 'R/f': '' })
+  const shell = typed(t, '--initial --clear -- expr 1000 + 234')
+  await shell.says('1234')
+  t.write('R/g')
+  const marks = () => shell.seen.stdout.replaceAll('\x1b[2J', 'CLEARED').match(/CLEARED|1234/g)
+  await expect.poll(marks).toEqual(['CLEARED', '1234', 'CLEARED', '1234'])
+  expect((await running(t, ['--clear', '--', 'expr', '1000', '+', '234'], '1234')).seen.stdout).toBe('1234\n')
 })
 
 test('a program that does not exist is reported, and watching goes on', async () => {

@@ -47,7 +47,7 @@ export class Child {
   }
 
   /** Signals the whole group, and says whether any of it is left. */
-  signal(signal: 'SIGTERM' | 'SIGKILL' | 0): boolean {
+  signal(signal: NodeJS.Signals | 0): boolean {
     const pid = this.#process?.pid
     if (pid === undefined || !running.has(this)) return false
     if (process.platform === 'win32') {
@@ -83,4 +83,16 @@ export class Child {
 /** Stops the commands that run, and what earlier ones have left running. */
 export async function stopAll(patienceMs: number): Promise<void> {
   await Promise.all([...running].map((child) => child.stop(patienceMs)))
+}
+
+/** Makes Ctrl-Z suspend the commands too. They have sessions of their own, which SIGTSTP neither reaches nor stops. */
+export function suspendTogether(): void {
+  if (process.platform === 'win32') return
+  process.once('SIGTSTP', () => {
+    for (const child of running) child.signal('SIGSTOP')
+    // With no listener left it stops this process, and returns when that is continued.
+    process.kill(process.pid, 'SIGTSTP')
+    for (const child of running) child.signal('SIGCONT')
+    suspendTogether()
+  })
 }

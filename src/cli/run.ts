@@ -4,7 +4,7 @@ import { displayPath, type WatchEvent, type Watcher, type WatchOptions, watch } 
 import { asArray } from '../checks.js'
 import { either, globTest } from '../watch/handlers.js'
 import { UsageError } from './arguments.js'
-import { Child, stopAll } from './child.js'
+import { Child, stopAll, suspendTogether } from './child.js'
 import { complain, remark, showPath } from './output.js'
 import { type Invocation, splitWords, Template } from './template.js'
 
@@ -125,6 +125,7 @@ export async function runOnSave(
         ]
       : []),
   ]
+  suspendTogether()
   signal?.addEventListener('abort', () => void stopAll(stopTimeoutMs))
   try {
     await Promise.all(served.map(({ watcher }) => watcher.ready))
