@@ -1,3 +1,4 @@
+import aborting from './suites/abort.js'
 import copying from './suites/copy.js'
 import hashing from './suites/hash.js'
 import walking from './suites/walk.js'
@@ -24,4 +25,4 @@ import watchpoints from './suites/watchpoint.js'
  */
 
 /** @type {Record<string, Case>} */
-export const cases = { ...watching, ...walking, ...hashing, ...watchpoints, ...copying }
+export const cases = { ...watching, ...walking, ...hashing, ...watchpoints, ...copying, ...aborting }

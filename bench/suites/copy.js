@@ -28,7 +28,7 @@ function copying(label, source, directory) {
       mb: { label: `${label}, peak memory added`, unit: 'MB' },
     },
     prepare: source,
-    rounds: 5,
+    rounds: isLarge ? 11 : 5,
     contestants: {
       watchpoint: contestant(async (from, to) => {
         const [{ copy }, before] = [await ours(), residentMb()]

@@ -75,6 +75,29 @@ export default {
       },
     },
   },
+  takeover: {
+    figures: { ms: { label: "From killing a lock's holder to the next having it", unit: 'ms' } },
+    contestants: {
+      async watchpoint() {
+        emptied(base)
+        const [lock, holder] = [await LOCKS.watchpoint(), assistant('holder')]
+        await once(holder, 'message')
+        const taken = lock()
+        await pause(100 + Math.random() * 20)
+        const began = now()
+        holder.kill('SIGKILL')
+        await taken
+        return { figures: { ms: now() - began } }
+      },
+    },
+    assistants: {
+      async holder() {
+        await (await LOCKS.watchpoint())()
+        process.send?.('held')
+        await once(process, 'message')
+      },
+    },
+  },
   lock: {
     figures: {
       turns: { label: 'Locks taken among 8 processes', unit: 'a second', moreIsBetter: true, charted: true },
