@@ -195,6 +195,13 @@ describe.for([false, true])('with sort %s', (sort) => {
     )
   })
 
+  test('** crosses directories wherever it stands in a path', async () => {
+    const t = tree({ 'src/a/b/x.ts': '', 'src/a.ts': '', 'src/b.js': '' })
+    for (const include of ['src/a**.ts', 'src/a**', 'src/{**.ts,q}', 's**/*.ts', '{src/a/**,src/a.ts}', '**.ts'])
+      expect(await names(t, { include, type: 'file' }), include).toEqual(['src/a.ts', 'src/a/b/x.ts'])
+    expect(await names(t, { include: 'a**.ts' })).toEqual(['src/a.ts'])
+  })
+
   test('a class in a glob takes escapes, and stays within a name', async () => {
     const t = tree({ 'a/b': '', 'a-b': '', 'a]b': '', aéb: '', axb: '' })
     expect(await names(t, { include: 'a[!x]b' })).toEqual(['a-b', 'a]b', 'aéb'])

@@ -14,13 +14,20 @@ pub fn as_text(bytes: &[u8]) -> String {
     text
 }
 
-/// A glob of `include` or `ignore`. `None` if it is malformed.
-pub fn glob(mut rest: &str) -> Option<String> {
-    let mut glob = String::new();
+/// A glob of `include` or `ignore`, made to start at the root. `None` if it is malformed.
+pub fn glob(mut rest: &str, has_slash: bool) -> Option<String> {
+    let mut glob = String::from(if has_slash { "" } else { "**/" });
     while let Some(character) = take(&mut rest) {
         match character {
             '\\' => glob.extend(['\\', take(&mut rest)?]),
             '[' => glob.push_str(&class(&mut rest, false)?),
+            '*' if rest.starts_with('*') => {
+                rest = rest.trim_start_matches('*');
+                // Only as a whole segment does it cross others by itself.
+                let starts_segment = glob.is_empty() || glob.ends_with(['/', '{', ',']);
+                let is_whole = starts_segment && (rest.is_empty() || rest.starts_with('/'));
+                glob.push_str(if is_whole || !has_slash { "**" } else { "{*,*/**/*}" });
+            }
             _ => glob.push(character),
         }
     }

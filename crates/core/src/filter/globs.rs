@@ -29,7 +29,7 @@ impl Globs {
     /// `option` is named in the error for a malformed glob.
     pub fn new(option: &str, patterns: &[String], case_sensitive: bool) -> Result<Self> {
         let malformed = |pattern: &str, why: &dyn std::fmt::Display| {
-            Error::invalid(format!("malformed glob '{}' in {option}: {why}", path::display(pattern.as_bytes())))
+            Error::invalid(path::display(format!("malformed glob '{pattern}' in {option}: {why}").as_bytes()))
         };
         let mut rules = Vec::new();
         for pattern in patterns {
@@ -42,8 +42,8 @@ impl Globs {
             if trimmed.matches('{').count() > 100 {
                 return Err(malformed(pattern, &"it has more than 100 pairs of braces"));
             }
-            let whole = anchored(trimmed, body.contains('/'));
-            let glob = GlobBuilder::new(&dialect::glob(&whole).unwrap_or(whole))
+            // globset refuses a malformed one too, and says why.
+            let glob = GlobBuilder::new(dialect::glob(trimmed, body.contains('/')).as_deref().unwrap_or(trimmed))
                 .literal_separator(true)
                 .backslash_escape(true)
                 .empty_alternates(true)
@@ -83,17 +83,6 @@ impl Globs {
         };
         rule.map(|rule| !rule.takes_back)
     }
-}
-
-/// The glob in globset's terms, where every glob starts at the root and `**` crosses segments only on its own.
-fn anchored(glob: &str, has_slash: bool) -> String {
-    let whole = if has_slash { glob.to_owned() } else { format!("**/{glob}") };
-    // `src/**.ts` is `src/**/*.ts`.
-    let crossing = whole.split('/').map(|segment| match segment.strip_prefix("**") {
-        Some(rest) if !rest.is_empty() => format!("**/*{rest}"),
-        _ => segment.to_owned(),
-    });
-    crossing.collect::<Vec<_>>().join("/")
 }
 
 /// globset's regex, with its `\xNN` escapes read back as the characters that they spell.
