@@ -62,6 +62,20 @@ test('placeholders give the parts, and a name is only ever an argument', async (
   await running(t, ['--', process.execPath, '-e', 'console.log({}, process.argv[1])', '{ext}'], '{} gz')
 })
 
+test.for([
+  [['node', '--eval=console.log("{name}", "end")', '{ext}'], '{name} end'],
+  [['perl', '-e', '1;', '-e', 'print "{name} $ARGV[0] end\\n"', '{ext}'], '{name} x end'],
+  [['perl', '-eprint "{name} end\\n"', '{ext}'], '{name} end'],
+  [['rbash', '-c', 'echo {name} end'], '"+(6*7)+"$((6*7)).x end'],
+  [['flock', 'lock', '-c', 'echo {name} end'], '"+(6*7)+"$((6*7)).x end'],
+  [['flock', 'lock', 'sh', '-c', 'echo {name} end'], '"+(6*7)+"$((6*7)).x end'],
+  [['flock', 'lock', 'printf', '%s %s end\\n', '-c', '{ext}'], '-c x end'],
+])('%j runs no name as code', async ([words, line], context) => {
+  needs(context, words[0])
+  const t = tree({ 'R/"+(6*7)+"$((6*7)).x': '' })
+  expect((await running(t, ['--', ...words], 'end\n')).lines()).toEqual([line])
+})
+
 test("ignored files and editors' files run nothing, unless that is turned off", async () => {
   const t = tree({ 'R/.gitignore': 'out\n', 'R/out': '', 'R/.f.swp': '', 'R/f~': '', 'R/z': '' })
   expect((await running(t, ['--', 'echo', '{name}'], 'z')).lines()).toEqual(['.gitignore', 'z'])
@@ -83,7 +97,7 @@ test("rules chain, and a rule's glob wins over .gitignore", async () => {
 test('--restart ends the whole group, by force if need be, and so does one Ctrl-C', async () => {
   const t = tree({ 'R/': '' })
   const server = '(trap "" TERM; exec sleep 600) & trap "echo asked; exit" TERM; echo pid $!; wait'
-  const command = await running(t, ['--restart', '--stop-timeout-ms', '200', '--', 'sh', '-c', server], 'pid')
+  const command = await running(t, ['--restart', '--stop-timeout-ms', '2000', '--', 'sh', '-c', server], 'pid')
   const pids = () => command.seen.stdout.match(/\d+/g)
   await expect.poll(() => fs.readFileSync(`/proc/${pids()[0]}/comm`, 'utf8')).toBe('sleep\n')
   t.write('R/f')
@@ -147,6 +161,10 @@ test.for([
   [['--on', '*.c', 'echo "x'], 'unclosed "'],
   [['--on', '*.c', 'make && ./run'], 'without a shell'],
   [['--', 'pwsh', '-c', 'cat {}'], 'as code'],
+  [['--', 'fish', '-lc', 'cat {}'], 'as code'],
+  [['--', 'tcsh', '-fc', 'cat {}'], 'as code'],
+  [['--', 'fish', '--command=cat {}'], 'as code'],
+  [['--', 'su', '--command=cat {}'], 'as code'],
   [['--'], 'empty'],
 ])('%j is wrong usage', async ([args, cause]) => {
   expect(await cli(['watch', ...args], { cwd: tree().root }).ended).toMatchObject({

@@ -11,10 +11,20 @@ export interface Invocation {
 
 /** `${name}` is a shell's own. */
 const PLACEHOLDER = /(?<!\$)\{(|dir|name|stem|ext)\}/g
-const SHELL = /^(?:a|ba|da|k|z)?sh(?:\.exe)?$/
-const OTHER_SHELL = /^(?:cmd|fish|t?csh|powershell|pwsh)(?:\.exe)?$/i
-/** Each interpreter, and the flag after which its code comes. */
-const INTERPRETERS: [RegExp, RegExp][] = [
+/** Each program that takes code, and the flag that it comes after. */
+type Languages = [program: RegExp, flag: RegExp][]
+
+const SHELLS: Languages = [
+  [/^r?(?:a|ba|da|hu|[lmo]?k|pdk|po|ya|z)?sh(?:\.exe)?$/, /^-[a-z]*c[a-z]*$/],
+  [/^(?:flock|runuser|script|sg|su)$/, /^(?:-[a-z]*c|--command)$/],
+]
+/** No quoting is known to be safe in these. */
+const OTHER_SHELLS: Languages = [
+  [/^(?:cmd|powershell|pwsh)(?:\.exe)?$/i, /^(?:\/[ck].*|--?c|--?com\w*)$/i],
+  [/^(?:elvish|fish|nu|t?csh|xonsh)(?:\.exe)?$/, /^(?:-[a-z]*c|--command)/],
+  [/^(?:flock|runuser|script|su)$/, /^--command=/],
+]
+const INTERPRETERS: Languages = [
   [/^(?:node|bun|deno)(?:\.exe)?$/i, /^(?:-[ep]+|--eval|--print|eval)$/],
   [/^python[\d.]*(?:\.exe)?$/i, /^-[a-zA-Z]*c$/],
   [/^(?:perl|ruby)(?:\.exe)?$/i, /^-[\w.]*[eE]$/],
@@ -51,40 +61,66 @@ function withVariables(script: string): string {
   return script.replace(pieces, (piece) => fill(piece, piece.startsWith("'") ? "'" : ''))
 }
 
-/** The place of the code that `program` gets after `flag`, or -1. */
-function codeAt(words: string[], program: RegExp, flag: RegExp): number {
-  const start = words.findIndex((word) => program.test(basename(word)))
-  let hasFlag = false
-  for (let at = start + 1; start >= 0 && at < words.length; at++) {
-    const [word, before] = [words[at] as string, words[at - 1] as string]
-    if (flag.test(word)) hasFlag = true
-    else if (/^[-+]/.test(word) || /^[-+][a-z]*[oO]$/.test(before)) continue
-    else if (hasFlag) return at
-    // Anything but a flag's value is a script file, and the flags after it are its own.
-    else if (!/^[-/]/.test(before) || at === start + 1) return -1
-  }
-  return -1
+/** The places of the words that are code to one of these programs. */
+function codeIn(words: string[], languages: Languages): number[] {
+  return languages.flatMap(([program, flag]) => {
+    const start = words.findIndex((word) => program.test(basename(word)))
+    // These take a lock file or a user first.
+    let operands = Number(/^(?:flock|runuser|script|sg|su)$/.test(basename(words[start] ?? '')))
+    let hasFlag = false
+    const places: number[] = []
+    for (let at = start + 1; start >= 0 && at < words.length; at++) {
+      const [word, before] = [words[at] as string, words[at - 1] as string]
+      if (flag.test(word)) hasFlag = true
+      else if (languages === INTERPRETERS && hasCodeAttached(word, flag)) places.push(at)
+      else if (/^[-+]/.test(word) || /^[-+][a-z]*[oO]$/.test(before)) continue
+      else if (hasFlag) {
+        places.push(at)
+        hasFlag = false
+        // Some take several pieces of code in a row.
+        if (languages !== INTERPRETERS) break
+      }
+      // Anything but a flag's value is a script file or an argument, and the flags after it are not the program's.
+      else if ((!/^[-/]/.test(before) || at === start + 1) && operands-- <= 0) break
+    }
+    return places
+  })
+}
+
+/** As in `--eval=code` and `-ccode`. */
+function hasCodeAttached(word: string, flag: RegExp): boolean {
+  const [flags = ''] = /^--?[\w.]+/.exec(word) ?? []
+  return [...flags].some((_, length) => flag.test(flags.slice(0, length + 1)))
+}
+
+/** The words that a shell would read as code, and in which no variable can stand for a name. */
+function beyondQuoting(words: string[]): string[] {
+  if (basename(words[0] as string) === 'ssh') return words
+  return OTHER_SHELLS.flatMap(([program, flag]) => {
+    const start = words.findIndex((word) => program.test(basename(word)))
+    const code = words.findIndex((word, at) => start >= 0 && at > start && flag.test(word))
+    return code < 0 ? [] : words.slice(code)
+  })
 }
 
 export class Template {
   /** It has a placeholder, so it runs once for each file. */
   readonly isPerFile: boolean
   readonly #words: string[]
-  /** The word that is a program's source code, if one is. */
-  readonly #code: number
+  /** The places of the words that are a program's source code. */
+  readonly #code: number[]
 
   constructor(words: string[]) {
     if (!words[0]) throw new UsageError('the command is empty')
     const hasPlaceholder = (word: string): boolean => word.search(PLACEHOLDER) >= 0
-    const other = words.findIndex((word) => OTHER_SHELL.test(basename(word)))
-    const unsafe = other < 0 ? -1 : words.findIndex((word, at) => at > other && /^[-/](?:c|command|k)$/i.test(word))
-    if (unsafe >= 0 && words.slice(unsafe).some(hasPlaceholder)) {
+    if (beyondQuoting(words).some(hasPlaceholder)) {
       throw new UsageError('that shell would read a file name as code; call the program itself, or a script file')
     }
-    const script = codeAt(words, SHELL, /^-[a-z]*c[a-z]*$/)
-    this.#code = script >= 0 ? script : Math.max(...INTERPRETERS.map(([program, flag]) => codeAt(words, program, flag)))
-    this.isPerFile = words.some((word, index) => (index !== this.#code || index === script) && hasPlaceholder(word))
-    this.#words = words.map((word, index) => (index === script ? withVariables(word) : word))
+    const scripts = codeIn(words, SHELLS)
+    const programs = codeIn(words, INTERPRETERS).filter((at) => !scripts.includes(at))
+    this.#code = [...scripts, ...programs]
+    this.isPerFile = words.some((word, at) => !programs.includes(at) && hasPlaceholder(word))
+    this.#words = words.map((word, at) => (scripts.includes(at) ? withVariables(word) : word))
   }
 
   plain(): Invocation {
@@ -100,7 +136,7 @@ export class Template {
       return filled.startsWith('-') && !word.startsWith('-') ? `./${filled}` : filled
     }
     return {
-      words: this.#words.map((word, index) => (index === this.#code ? word : fill(word))),
+      words: this.#words.map((word, index) => (this.#code.includes(index) ? word : fill(word))),
       env: Object.fromEntries(Object.entries(parts).map(([part, value]) => [variableFor(part), value])),
     }
   }
