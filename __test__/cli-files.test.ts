@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process'
 import { createHash } from 'node:crypto'
+import { realpathSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { cli, cliPath, needs, start } from './support/processes.js'
 import { tree } from './support/tree.js'
@@ -125,4 +126,63 @@ test('a list does not name itself, and a failing root does not stop the next', a
     code: 2,
     stderr: expect.stringContaining('--max-depth must'),
   })
+})
+
+test('link/.. is above the target of the link, as it is to other commands', async (context) => {
+  needs(context, 'Linux')
+  const t = tree({ 'far/sub/': '', 'far/f': 'far', f: 'near', link: '-> far/sub' })
+  const script = `watchpoint hash -a sha256 link/../f | cut -c-64; sha256sum link/../f | tee list | cut -c-64
+    watchpoint hash -c list; watchpoint walk --type file link/..; watchpoint walk --type file far/sub/..
+    watchpoint point create -C link/.. p; watchpoint move link/../f moved >/dev/null`
+  const digest = createHash('sha256').update('far').digest('hex')
+  const lines = [digest, digest, 'link/../f: OK', `${realpathSync(t.root)}/far/f`, 'far/sub/../f', '']
+  expect(await shell(t, script)).toMatchObject({ code: 0, stdout: lines.join('\n') })
+  expect([t.read('moved'), t.read('f'), t.exists('far/p.watch')]).toEqual(['far', 'near', true])
+})
+
+test('relative paths work in a directory whose name is not UTF-8', async (context) => {
+  needs(context, 'Linux')
+  const t = tree({ 'caf\udce9/-f': 'x' })
+  const { stdout } = await shell(t, 'cd caf*; watchpoint copy ./-f g >/dev/null; watchpoint walk --sort; ls .. | wc -l')
+  expect(stdout).toBe('./-f\ng\n1\n')
+})
+
+test('a destination that is spelled as a directory is never replaced', async (context) => {
+  needs(context, 'Unix')
+  const t = tree({ 'S/new': '', 'real/old': '', D: '-> real', f: 'keep', g: 'other' })
+  for (const flags of [
+    ['S/.', 'D/'],
+    ['S/.', 'D'],
+    ['-T', 'S', 'D/'],
+  ]) {
+    expect(await run(t, 'copy', '--if-exists', 'overwrite', ...flags)).toMatchObject({ code: 0 })
+    expect(t.list('real')).toEqual(['real/new', 'real/old'])
+    t.remove('real/new')
+  }
+  for (const to of ['f/', 'f/.']) expect((await run(t, 'move', '--if-exists', 'overwrite', 'g', to)).code).toBe(1)
+  expect([t.read('f'), t.read('g'), (await run(t, 'copy', 'S/.', 'real/.', 'D')).code]).toEqual(['keep', 'other', 2])
+})
+
+test("with 'skip' a move still fails for a source that it had to keep", async (context) => {
+  needs(context, 'a second device')
+  const t = tree({ 'S/log': '', 'S/there': '' })
+  const script = `D=$(mktemp -dp /dev/shm); trap 'rm -r $D' EXIT; touch $D/there; exec 7>>S/log
+    watchpoint move -T S $D --if-exists skip`
+  const { code, stderr } = await shell(t, script)
+  expect([code, stderr.match(/S\/\w+/g)]).toEqual([1, ['S/log']])
+})
+
+test('a failed check exits with 1 into a closed pipe too, and wrong flags with 2', async (context) => {
+  needs(context, 'Linux')
+  const t = tree({ f: '', list: `${'0'.repeat(64)}  f\n`.repeat(30_000) })
+  expect(await shell(t, 'watchpoint hash -c list | head -1')).toMatchObject({ code: 1, stdout: 'f: FAILED\n' })
+  for (const flags of ['hash -c list -a md5', 'hash -c list --ignore x', `point lock x -- echo $'\\xff'`])
+    expect(await shell(t, `watchpoint ${flags}`)).toMatchObject({ code: 2, stdout: '' })
+})
+
+test("a malformed glob's or URL's error is safe on a terminal", async () => {
+  for (const args of [['--include', '[\x1b-\x01]'], ['file:///\x1b%ff']]) {
+    const { code, stderr } = await run(tree(), 'walk', ...args)
+    expect([code, stderr.includes('\x1b'), stderr.includes('\\x1b')]).toEqual([2, false, true])
+  }
 })

@@ -389,3 +389,32 @@ test('where the file system has reflinks, a copy takes no room', async (context)
   }
   expect(await inNode(clone, { root: t.root }, { via: ['unshare', '-m'] })).toBeLessThan(1 << 20)
 })
+
+test('hard-linked symlinks and FIFOs stay linked, and a move takes all their names', async (context) => {
+  const [t, to] = [tree({ 'S/1/f': 'f', 'S/1/link': '-> f' }), otherDevice(context)]
+  sh(t.root, 'mkfifo S/1/pipe; cp -al S/1 S/2')
+  expect([(await move(t.at('S'), to.at('D'))).skipped, t.exists('S')]).toEqual([[], false])
+  expect(sh(to.root, `find D ! -type d -printf '%n'`)).toBe('222222')
+})
+
+test("'skip' leaves the mode of an ordinary directory alone", async (context) => {
+  needs(context, 'Unix')
+  const t = tree({ 'S/f': '', 'D/': '' })
+  sh(t.root, 'chmod 777 S; chmod 755 D')
+  await copy(t.at('S'), t.at('D'), { ifExists: 'skip' })
+  expect([fs.statSync(t.at('D')).mode & 0o7777, t.exists('D/f')]).toEqual([0o755, true])
+})
+
+test('a link may be moved over its equal, but not over a link that it leads through', async (context) => {
+  needs(context, 'Unix')
+  const t = tree({ 'r1/': '', current: '-> r1', next: '-> r1', through: '-> current' })
+  await move(t.at('next'), t.at('current'), { ifExists: 'overwrite' })
+  await expect(move(t.at('through'), t.at('current'), { ifExists: 'overwrite' })).rejects.toThrow('the same file')
+  expect([t.exists('next'), fs.readlinkSync(t.at('current'))]).toEqual([false, 'r1'])
+})
+
+test('nothing moves if the signal is no signal', async () => {
+  const t = tree({ f: '' })
+  await expect(move(t.at('f'), t.at('g'), { signal: { aborted: false } })).rejects.toThrow('must be an AbortSignal')
+  expect(t.list()).toEqual(['f'])
+})

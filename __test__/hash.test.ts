@@ -169,3 +169,18 @@ test('thousands of calls at once need few descriptors', async (context) => {
   )
   expect(count).toEqual([600, 0])
 })
+
+test('timers run, and an abort is heard, amid a flood of errors', async () => {
+  const [t, controller] = [tree(), new AbortController()]
+  let errors = 0
+  const onError = () => errors++ || setTimeout(() => controller.abort())
+  const loop = hashFiles(Array(200_000).fill(t.at('missing')), { onError, signal: controller.signal })
+  await expect(collect(loop)).rejects.toMatchObject({ name: 'AbortError' })
+  expect(errors).toBeLessThan(100_000)
+})
+
+test('an abort does not wait for a source of paths that has none to give', async () => {
+  const idle = { [Symbol.asyncIterator]: () => ({ next: () => new Promise(() => {}) }) }
+  for (const signal of [AbortSignal.abort(), AbortSignal.timeout(5)])
+    await expect(collect(hashFiles(idle, { signal }))).rejects.toMatchObject({ name: 'AbortError' })
+})

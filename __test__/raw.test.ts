@@ -68,7 +68,7 @@ test('add, remove, a file, and an instance of its own', async (context) => {
 test('a consumer that is behind gets an overflow, and the queue is bounded', (context) => {
   needs(context, 'Linux')
   const t = tree({ f: '' })
-  const watcher = watchRawSync(t.root, { timeoutMs: 500 })
+  const watcher = watchRawSync(t.root, { timeoutMs: 2000 })
   for (let round = 0; round < 150_000; round++) fs.closeSync(fs.openSync(t.at('f')))
   const types = [...watcher].map(({ type }) => type)
   expect([types.includes('overflow'), types.length < 250_000]).toEqual([true, true])

@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process'
 import * as fs from 'node:fs'
 import { describe, expect, test } from 'vitest'
 import { Snapshot, SnapshotError, takeSnapshot, takeSnapshotSync, watch } from 'watchpoint'
@@ -151,4 +152,12 @@ describe('resuming', () => {
     await watcher.close()
     expect((await watcher.snapshot()).paths).toEqual(since.paths)
   })
+})
+
+test('saving does not replace a FIFO or a device', async (context) => {
+  needs(context, 'Unix')
+  const t = tree({ 'R/': '' })
+  execFileSync('mkfifo', [t.at('pipe')])
+  await expect((await takeSnapshot(t.at('R'))).save(t.at('pipe'))).rejects.toMatchObject({ code: 'EINVAL' })
+  expect(fs.statSync(t.at('pipe')).isFIFO()).toBe(true)
 })

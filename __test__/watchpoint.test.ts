@@ -125,6 +125,7 @@ test('changes gives each flip in order, and watches nothing below the base', asy
   needs(context, 'Linux')
   const t = tree(files(50, (index) => `d${index}/f`))
   const [points, controller, seen] = [handler(t, 'a', 'b'), new AbortController(), []]
+  await expect.poll(() => resources(fs).watches).toBe(0)
   const loop = collect(points.changes({ signal: controller.signal }), seen)
   expect(resources(fs).watches).toBeLessThanOrEqual(t.root.split('/').length)
   for (let round = 0; round < 3; round++) expect([points.create('a'), points.remove('a')]).toEqual([true, true])
@@ -341,4 +342,11 @@ test('two users share a lock in a sticky directory, through a release and a kill
     await (held.release ?? held.kill)()
     expect(await other.ended).toMatchObject({ code: 0, stderr: '' })
   }
+})
+
+test('a link to a directory counts as present, and removing it is an error', (context) => {
+  needs(context, 'Unix')
+  const point = new Watchpoint('x', tree({ 'd/': '', 'x.watch': '-> d' }).root)
+  expect(() => point.remove()).toThrow('it is a link')
+  expect(point.exists()).toBe(true)
 })

@@ -21,7 +21,10 @@ export function is(expected: string, test: (value: unknown) => boolean): Check {
 export const boolean = is('true or false', (value) => typeof value === 'boolean')
 export const string = is('a string', (value) => typeof value === 'string')
 export const callback = is('a function', (value) => typeof value === 'function')
-export const signal = is('an AbortSignal', (value) => typeof Object(value).aborted === 'boolean')
+export const signal = is(
+  'an AbortSignal',
+  (value) => typeof Object(value).aborted === 'boolean' && 'addEventListener' in Object(value),
+)
 const anyNumber = is('a number', (value) => typeof value === 'number')
 
 function within(expected: string, test: (value: number) => boolean): Check {

@@ -16,7 +16,7 @@ import { type PathLike, toList, toPath } from './paths.js'
 export interface MoveOptions extends ProgressOptions {
   /**
    * What to do where a destination exists; directories merge in any case. `'error'` finds conflicts before the first
-   * write, and `'skip'` completes an interrupted run. Default: `'error'`.
+   * write, and `'skip'` completes an interrupted copy. Default: `'error'`.
    */
   ifExists?: 'error' | 'overwrite' | 'skip' | undefined
   /** Keep modes, times and, where allowed, owners and extended attributes. Default: `true`. */
@@ -40,6 +40,11 @@ export interface CopyResult {
   skipped: string[]
 }
 
+/** @internal `unexpected` is the part of `skipped` that `'skip'` does not account for. */
+export type Outcome = CopyResult & { unexpected: string[] }
+
+const toResult = ({ unexpected: _, ...result }: Outcome): CopyResult => result
+
 type Sources = PathLike | readonly PathLike[]
 
 const moveChecks: check.Checks<MoveOptions> = {
@@ -49,7 +54,13 @@ const moveChecks: check.Checks<MoveOptions> = {
   verify: check.boolean,
 }
 
-function start(verb: 'copy' | 'move', source: Sources, destination: PathLike, options: CopyOptions): Job<CopyResult> {
+/** @internal */
+export function startTransfer(
+  verb: 'copy' | 'move',
+  source: Sources,
+  destination: PathLike,
+  options: CopyOptions,
+): Job<Outcome> {
   check.checkOptions(options, verb === 'move' ? moveChecks : { ...moveChecks, ...filterChecks })
   const paths = { sources: toList(source, 'source'), destination: toPath(destination, 'destination') }
   const input = { ...options, ...paths, into: Array.isArray(source), isMove: verb === 'move' }
@@ -61,12 +72,12 @@ function start(verb: 'copy' | 'move', source: Sources, destination: PathLike, op
  * failure on any path rejects; finished files stay.
  */
 export async function copy(source: Sources, destination: PathLike, options: CopyOptions = {}): Promise<CopyResult> {
-  return start('copy', source, destination, options).result()
+  return toResult(await startTransfer('copy', source, destination, options).result())
 }
 
 /** The blocking form of {@link copy}. */
 export function copySync(source: Sources, destination: PathLike, options: CopyOptions = {}): CopyResult {
-  return start('copy', source, destination, options).resultSync()
+  return toResult(startTransfer('copy', source, destination, options).resultSync())
 }
 
 /**
@@ -74,10 +85,10 @@ export function copySync(source: Sources, destination: PathLike, options: CopyOp
  * those sources that were copied and have not changed since; the others are in `skipped`.
  */
 export async function move(source: Sources, destination: PathLike, options: MoveOptions = {}): Promise<CopyResult> {
-  return start('move', source, destination, options).result()
+  return toResult(await startTransfer('move', source, destination, options).result())
 }
 
 /** The blocking form of {@link move}. */
 export function moveSync(source: Sources, destination: PathLike, options: MoveOptions = {}): CopyResult {
-  return start('move', source, destination, options).resultSync()
+  return toResult(startTransfer('move', source, destination, options).resultSync())
 }

@@ -3,7 +3,7 @@ import { HashError } from './errors.js'
 import type { HashBatch } from './native/binding.js'
 import { Job } from './native/job.js'
 import { native } from './native/load.js'
-import { takeTurns } from './native/runtime.js'
+import { onAbort, takeTurns } from './native/runtime.js'
 import { Stream, streamSync } from './native/stream.js'
 import { type ErrorOptions, effort, type ProgressOptions, progressChecks } from './options.js'
 import { type PathLike, toPath, toPaths } from './paths.js'
@@ -29,15 +29,13 @@ export interface FileHash {
   size: number
 }
 
+const oneFileChecks: check.Checks<HashOptions> = { ...progressChecks, algorithm: check.oneOf('blake3', 'sha256') }
+
 /** @internal */
-export const hashChecks: check.Checks<HashFilesOptions> = {
-  ...progressChecks,
-  onError: check.callback,
-  algorithm: check.oneOf('blake3', 'sha256'),
-}
+export const hashChecks: check.Checks<HashFilesOptions> = { ...oneFileChecks, onError: check.callback }
 
 function startOne(path: PathLike, options: HashOptions): Job<string> {
-  check.checkOptions(options, hashChecks)
+  check.checkOptions(options, oneFileChecks)
   return new Job(() => native().hashFile(toPath(path), options.algorithm, effort(options)), HashError, options)
 }
 
@@ -107,7 +105,7 @@ export function hashFiles(
 ): AsyncIterableIterator<FileHash> {
   pathsCheck(paths, 'paths')
   const request = new Request(options)
-  async function start(): Promise<Job<HashBatch>> {
+  async function read(): Promise<void> {
     if (Symbol.iterator in paths) {
       for (const path of paths) {
         if (request.add(path)) await takeTurns()
@@ -120,6 +118,13 @@ export function hashFiles(
         if (options.signal?.aborted) break
       }
     }
+  }
+  async function start(): Promise<Job<HashBatch>> {
+    // An abort must not wait for a source that has nothing to give.
+    await new Promise<void>((resolve, reject) => {
+      const stopListening = onAbort(options.signal, resolve)
+      read().then(resolve, reject).finally(stopListening)
+    })
     return request.start()
   }
   return new Stream(start, request.unpack)

@@ -1,3 +1,4 @@
+import { realpathSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import type { List } from './native/binding.js'
@@ -9,13 +10,28 @@ export type PathLike = string | URL
 /** Anything that `path.resolve` would change in an absolute POSIX path, or in a list of them. */
 const UNTIDY = /\/\.{0,2}(?:[/\0]|$)/
 
+/** @internal `path.resolve`, also in a working directory whose name is not UTF-8, which Node would garble. */
+export function resolvePath(path: string): string {
+  const resolved = resolve(path)
+  if (!resolved.includes('\uFFFD') || path[0] === '/' || process.platform === 'win32') return resolved
+  return resolve(native().pathText(realpathSync.native('.', 'buffer')), path)
+}
+
+function fromUrl(url: PathLike, name: string): string {
+  try {
+    return fileURLToPath(url)
+  } catch (cause) {
+    throw new TypeError(`${name} must be the file: URL of a local path, not '${displayPath(String(url))}'`, { cause })
+  }
+}
+
 /** @internal */
 export function toPath(path: PathLike, name = 'path'): string {
   const isUrl = path instanceof URL || (typeof path === 'string' && path.startsWith('file://'))
-  const text: unknown = isUrl ? fileURLToPath(path) : path
+  const text: unknown = isUrl ? fromUrl(path, name) : path
   if (typeof text !== 'string' || text === '') throw new TypeError(`${name} must be a non-empty string or a file: URL`)
   if (text.includes('\0')) throw new TypeError(`${name} must not contain a NUL character`)
-  return process.platform !== 'win32' && text[0] === '/' && !UNTIDY.test(text) ? text : resolve(text)
+  return process.platform !== 'win32' && text[0] === '/' && !UNTIDY.test(text) ? text : resolvePath(text)
 }
 
 /** The list has `count` paths, and {@link toPath} would change none. */
@@ -56,7 +72,7 @@ export function fromList(list: List): string[] {
  * surrogate (U+DC80 to U+DCFF), which `node:fs` would not turn back.
  */
 export function pathToBuffer(path: PathLike): Buffer {
-  const text: unknown = path instanceof URL ? fileURLToPath(path) : path
+  const text: unknown = path instanceof URL ? fromUrl(path, 'path') : path
   if (typeof text !== 'string') throw new TypeError('path must be a string or a file: URL')
   return native().pathBytes(text)
 }

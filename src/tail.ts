@@ -26,6 +26,7 @@ export interface Tail extends AsyncIterable<string>, AsyncDisposable {
   readonly ready: Promise<void>
   /** The byte after the last line handed out, in the file that is being read. Pass it as `from` to resume. */
   readonly offset: number
+  /** Ends the loop, and closes the file. */
   close(): Promise<void>
 }
 

@@ -1,10 +1,9 @@
 // The command line as typed, and the flags that several commands share.
 
-import { readFileSync, statSync } from 'node:fs'
-import { sep } from 'node:path'
+import { readFileSync } from 'node:fs'
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { native } from '../native/load.js'
-import { fromList, pathToBuffer, toPath } from '../paths.js'
+import { displayPath, fromList } from '../paths.js'
 
 /** The command was used wrongly. It exits with 2. */
 export class UsageError extends Error {}
@@ -60,33 +59,20 @@ export function withFilters(command: Command): Command {
   return withNegation(command, 'case-sensitive', 'let globs match in any letter case')
 }
 
-/** Spells paths at or below `root` from `root` as it was typed, as `find` does. */
-export function asTyped(root: string): (path: string) => string {
-  const withSeparator = (path: string): string => (path.endsWith(sep) || path.endsWith('/') ? path : path + sep)
-  const absolute = toPath(root)
-  const [length, prefix] = [withSeparator(absolute).length, root === '.' ? '' : withSeparator(root)]
-  return (path) => (path === absolute ? root : prefix + path.slice(length))
-}
-
 /** Takes out what commander can't parse: the command after `--`, and the second value of `--on`. */
 export function splitCommandLine(all: string[]): { args: string[]; trailing: string[] | undefined } {
   const takesCommand = all[0] === 'watch' || (all[0] === 'point' && all[1] === 'lock')
   const [args, rest] = [[] as string[], [...all]]
   for (let arg = rest.shift(); arg !== undefined; arg = rest.shift()) {
-    if (takesCommand && arg === '--') return { args, trailing: rest }
+    if (takesCommand && arg === '--') {
+      const stray = rest.find((word) => /\p{Surrogate}/u.test(word))
+      if (stray) throw new UsageError(`cannot pass '${displayPath(stray)}' to a command: it is not UTF-8`)
+      return { args, trailing: rest }
+    }
     args.push(arg)
     if (takesCommand && arg === '--on' && rest[1] !== '--') args.push(rest.splice(0, 2).join('\0'))
   }
   return { args, trailing: undefined }
-}
-
-/** False where it can't be told; using the path then gives the better message. */
-export function isDirectory(path: string): boolean {
-  try {
-    return statSync(pathToBuffer(path)).isDirectory()
-  } catch {
-    return false
-  }
 }
 
 /** The library's messages name options as the API does. */

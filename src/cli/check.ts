@@ -1,13 +1,17 @@
 // `watchpoint hash --check`.
 
 import { readFile } from 'node:fs/promises'
-import { basename, resolve } from 'node:path'
+import { basename } from 'node:path'
 import { buffer } from 'node:stream/consumers'
 import { type Algorithm, displayPath, type HashOptions, hashFiles, pathToBuffer } from '../../index.js'
-import type { Listed } from '../native/binding.js'
+import type * as binding from '../native/binding.js'
 import { native } from '../native/load.js'
+import { resolvePath } from '../paths.js'
 import { fail, jsonLine, paint, printEach } from './output.js'
+import { asUnixReads } from './paths.js'
 import { counted } from './progress.js'
+
+type Listed = binding.Listed & { file: string }
 
 async function readList(list: string): Promise<Listed[]> {
   const name = list === '-' ? 'standard input' : `'${displayPath(list)}'`
@@ -23,7 +27,7 @@ async function readList(list: string): Promise<Listed[]> {
     const more = malformed.length > 1 ? `, nor are ${malformed.length - 1} more` : ''
     fail(new Error(`line ${malformed[0]} of ${name} is not ${form}${more}`))
   }
-  return entries
+  return entries.map((entry) => ({ ...entry, file: resolvePath(asUnixReads(entry.path)) }))
 }
 
 /** The two digests look alike, so a list that does not say which it has is tried with both, the likelier first. */
@@ -34,14 +38,14 @@ async function matching(list: string, entries: Listed[], options: HashOptions): 
     const isOpen = (entry: Listed): boolean =>
       (entry.algorithm ?? options.algorithm ?? algorithm) === algorithm &&
       !good.has(entry) &&
-      !unreadable.has(resolve(entry.path))
+      !unreadable.has(entry.file)
     const open = entries.filter(isOpen)
     const digests = new Map<string, string>()
-    const paths = new Set(open.map((entry) => resolve(entry.path)))
+    const paths = new Set(open.map((entry) => entry.file))
     for await (const { path, hash } of hashFiles(paths, { ...options, algorithm, onError: fail }))
       digests.set(path, hash)
     for (const path of paths) if (!digests.has(path)) unreadable.add(path)
-    for (const entry of open) if (digests.get(resolve(entry.path)) === entry.hash) good.add(entry)
+    for (const entry of open) if (digests.get(entry.file) === entry.hash) good.add(entry)
   }
   return good
 }
@@ -51,9 +55,11 @@ export async function checkLists(lists: string[], options: HashOptions, json: bo
     const entries = await readList(list).catch(fail)
     if (!entries) continue
     const good = await matching(list, entries, options)
+    // Before printing, which a closed pipe may end.
+    if (good.size < entries.length) process.exitCode = 1
     await printEach(entries, (entry) => {
       const ok = good.has(entry)
-      if (json) return jsonLine({ path: resolve(entry.path), ok })
+      if (json) return jsonLine({ path: entry.file, ok })
       return `${displayPath(entry.path)}: ${ok ? paint('green', 'OK') : paint('red', 'FAILED')}\n`
     })
     if (good.size < entries.length)

@@ -1,17 +1,24 @@
-import { basename } from 'node:path'
+import { basename, sep } from 'node:path'
 import type { Command } from 'commander'
-import { type CopyOptions, copy, move } from '../../index.js'
-import {
-  isDirectory,
-  type JsonFlag,
-  UsageError,
-  withConcurrency,
-  withFilters,
-  withJson,
-  withNegation,
-} from './arguments.js'
+import { type CopyOptions, startTransfer } from '../copy.js'
+import { type JsonFlag, UsageError, withConcurrency, withFilters, withJson, withNegation } from './arguments.js'
 import { complain, interruption, jsonLine, print, showPath } from './output.js'
+import { isDirectory, realPath } from './paths.js'
 import { counted, progressBar, readableSize } from './progress.js'
+
+/** As with cp, `dir/.` means what is in dir, and a destination such as `to/` can only be a directory. */
+function asCpReads(sources: string[], destination: string, mayGoInto: boolean): [string | string[], string] {
+  const [first] = sources as [string]
+  const isContents = sources.some((source) => basename(source) === '.')
+  if (sources.length > 1) {
+    if (isContents) throw new UsageError("a source such as 'dir/.' must be the only one")
+    return [sources, destination]
+  }
+  const isSpelledAsDirectory = destination.endsWith('/') || destination.endsWith(sep) || basename(destination) === '.'
+  if (isSpelledAsDirectory && !isDirectory(first)) return [sources, destination]
+  if (!isDirectory(destination) || !(mayGoInto || isSpelledAsDirectory)) return [first, destination]
+  return mayGoInto && !isContents ? [sources, destination] : [first, realPath(destination)]
+}
 
 function addTransfer(program: Command, verb: 'copy' | 'move', description: string): Command {
   const command = program
@@ -33,19 +40,13 @@ function addTransfer(program: Command, verb: 'copy' | 'move', description: strin
       if (sources.length === 0)
         throw new UsageError(`name a destination: watchpoint ${verb} <sources...> <destination>`)
       if (sources.length > 1 && !targetDirectory) throw new UsageError('--no-target-directory takes one source')
-      // As with cp, `dir/.` means what is in dir, and `file new/` can only mean into a directory.
-      const [first] = sources as [string]
-      const intoNew = /[\\/]$/.test(destination) && !isDirectory(first)
-      const into =
-        sources.length > 1 || (targetDirectory && basename(first) !== '.' && (isDirectory(destination) || intoNew))
-      const result = await (verb === 'copy' ? copy : move)(into ? sources : first, destination, {
+      const { unexpected, ...result } = await startTransfer(verb, ...asCpReads(sources, destination, targetDirectory), {
         ...options,
         signal: interruption(),
         onProgress: progressBar(),
-      })
+      }).result()
       if (json) await print(jsonLine(result))
-      const isAsked = options.ifExists === 'skip'
-      for (const path of result.skipped.slice(0, isAsked ? 0 : undefined)) {
+      for (const path of unexpected) {
         complain(
           `skipped '${showPath(path)}': it is a socket or device${verb === 'move' ? ', or is still changing' : ''}`,
         )

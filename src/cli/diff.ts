@@ -1,7 +1,8 @@
 import type { Command } from 'commander'
 import { Snapshot, type SnapshotOptions, takeSnapshot } from '../../index.js'
-import { isDirectory, type JsonFlag, withConcurrency, withFilters, withJson } from './arguments.js'
+import { type JsonFlag, withConcurrency, withFilters, withJson } from './arguments.js'
 import { fail, printEvents } from './output.js'
+import { isDirectory } from './paths.js'
 
 export function addDiff(program: Command): void {
   const command = program

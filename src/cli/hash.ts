@@ -9,10 +9,13 @@ import {
   type WalkOptions,
   walk,
 } from '../../index.js'
+import { checkOptions } from '../checks.js'
+import { hashChecks } from '../hash.js'
 import { toPath } from '../paths.js'
-import { asTyped, isDirectory, type JsonFlag, UsageError, withConcurrency, withFilters, withJson } from './arguments.js'
+import { type JsonFlag, UsageError, withConcurrency, withFilters, withJson } from './arguments.js'
 import { checkLists } from './check.js'
 import { fail, failOnPath, jsonLine, printEach } from './output.js'
+import { asTyped, isDirectory } from './paths.js'
 import { progressBar } from './progress.js'
 
 /** A line as `sha256sum` and `b3sum` write it. Only on a terminal is more escaped than they could read back. */
@@ -56,6 +59,8 @@ export function addHash(program: Command): void {
     async (paths: string[], flags: FilterOptions & HashOptions & JsonFlag & { check?: boolean }) => {
       const { json, check, algorithm, concurrency, ...filters } = flags
       const options = { algorithm, concurrency, onProgress: progressBar() }
+      checkOptions(options, hashChecks)
+      if (check && Object.keys(filters).length > 0) throw new UsageError('--check takes no filters')
       if (check) return checkLists(paths.length > 0 ? paths : ['-'], options, json)
       if (paths.length === 0) throw new UsageError('name the files or directories to hash')
 

@@ -8,6 +8,7 @@ import { addDiff } from './diff.js'
 import { addDupes } from './dupes.js'
 import { addHash } from './hash.js'
 import { complain, dieOfInterrupt, endOnClosedPipe, statusLine } from './output.js'
+import { readPaths } from './paths.js'
 import { addPoint } from './point.js'
 import { addSnapshot } from './snapshot.js'
 import { addTail } from './tail.js'
@@ -20,6 +21,7 @@ const program = new Command('watchpoint')
   .description('Watch, walk, hash, copy and lock files: fast, and never silently wrong.')
   .version(version)
   .exitOverride()
+  .hook('preAction', (_, command) => readPaths(command))
   .configureOutput({
     outputError: (text) =>
       complain(
@@ -31,13 +33,13 @@ const program = new Command('watchpoint')
         ),
       ),
   })
-const { args, trailing } = splitCommandLine(commandLine())
-for (const add of [addWatch, addWalk, addHash, addDupes, addCopy, addSnapshot, addDiff, addTail, addPoint])
-  add(program, trailing)
 
 endOnClosedPipe()
 process.on('exit', () => statusLine.clear())
 try {
+  const { args, trailing } = splitCommandLine(commandLine())
+  for (const add of [addWatch, addWalk, addHash, addDupes, addCopy, addSnapshot, addDiff, addTail, addPoint])
+    add(program, trailing)
   await program.parseAsync(args, { from: 'user' })
 } catch (error) {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2

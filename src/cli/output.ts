@@ -4,6 +4,7 @@ import { once } from 'node:events'
 import { constants } from 'node:os'
 import { sep } from 'node:path'
 import { displayPath, FsError, pathToBuffer, type WatchEvent } from '../../index.js'
+import { toPath } from '../paths.js'
 
 /** Clears whatever stands on the terminal's last line, such as a progress bar, before other text is written. */
 export const statusLine = { clear: (): void => {} }
@@ -82,14 +83,14 @@ export function jsonLine(value: unknown): string {
 
 const here = ((): string => {
   try {
-    return process.cwd().replace(/[\\/]?$/, sep)
+    return toPath('.').replace(/[\\/]?$/, sep)
   } catch {
     return '\0'
   }
 })()
 
 /** Relative to the working directory, if it lies below that. */
-export function shortPath(path: string): string {
+function shortPath(path: string): string {
   return path.startsWith(here) && path.length > here.length ? path.slice(here.length) : path
 }
 
@@ -99,7 +100,7 @@ export function showPath(path: string): string {
 
 const EVENT_COLOURS = { created: 'green', modified: 'yellow', deleted: 'red', moved: 'cyan' } as const
 
-export function eventLine(event: WatchEvent): string {
+function eventLine(event: WatchEvent): string {
   const show = (path: string): string => showPath(path) + (event.isDirectory ? sep : '')
   const from = event.kind === 'moved' ? `${show(event.oldPath)} -> ` : ''
   return `${paint(EVENT_COLOURS[event.kind], event.kind.padEnd(8))} ${from}${show(event.path)}\n`

@@ -1,7 +1,8 @@
 import { type Command, Option } from 'commander'
 import { displayPath, type Entry, type StatEntry, type WalkOptions, walk } from '../../index.js'
-import { asTyped, commaSeparated, type JsonFlag, withConcurrency, withFilters, withJson } from './arguments.js'
+import { commaSeparated, type JsonFlag, withConcurrency, withFilters, withJson } from './arguments.js'
 import { fail, failOnPath, jsonLine, printEach } from './output.js'
+import { asTyped } from './paths.js'
 import { counted, showStatus } from './progress.js'
 
 function statColumns(entry: Entry | StatEntry): string {

@@ -139,7 +139,7 @@ export interface Binding {
     input: object,
     filter: Filter,
     effort: Effort,
-  ): Channel<{ files: number; directories: number; bytes: number; skipped: string[] }>
+  ): Channel<{ files: number; directories: number; bytes: number; skipped: string[]; unexpected: string[] }>
 
   Point: new (base: string, name: string) => Point
   waitForPoints(points: Point[], present: boolean, all: boolean, timeoutMs: number | undefined): Channel<number>

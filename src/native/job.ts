@@ -9,11 +9,13 @@ import { hold, onAbort, onMessage, runtime, takeTurns } from './runtime.js'
 export const PENDING = Symbol('pending')
 /** The job has ended without an error. */
 export const DONE = Symbol('done')
+/** A message came that was no item. */
+const HANDLED = Symbol('handled')
 
 /** A worker can be terminated only while it runs JavaScript, so it never blocks for longer than this. */
 const LONGEST_BLOCK_MS = isMainThread ? Number.POSITIVE_INFINITY : 50
 
-export interface Hooks {
+interface Hooks {
   /** Ends the job with an `AbortError`. */
   signal?: AbortSignal | undefined
   /** Ends it without an error. */
@@ -68,30 +70,39 @@ export class Job<T> {
   /** The next item, blocking for up to `timeoutMs`. A failure is thrown once, at the end. */
   take(timeoutMs: number): T | typeof PENDING | typeof DONE {
     const deadline = timeoutMs && performance.now() + timeoutMs
-    while (!this.#hasEnded) {
+    for (;;) {
       const left = deadline && Math.max(0, deadline - performance.now())
-      const message = this.#channel.take(Math.min(left, LONGEST_BLOCK_MS))
-      if (!message) {
-        if (left <= LONGEST_BLOCK_MS && Number.isFinite(left)) return PENDING
-      } else if (message.kind === END) {
-        this.#hasEnded = true
-        this.#stopListening()
-        this.#warnings.flush()
-        if (this.#failure) throw this.#failure.error
-        if (message.value && !this.#isCancelled) throw toError(message.value, this.#errorClass)
-      } else if (message.kind === ITEM) {
-        if (!this.#isCancelled) return message.value
-        this.discard?.(message.value)
-      } else if (!this.#isCancelled) {
-        try {
-          if (message.kind === PROGRESS) this.#hooks.onProgress?.(message.value)
-          if (message.kind === PROBLEM) this.#report(toError(message.value, this.#errorClass) as FsError)
-        } catch (error) {
-          this.#fail(error)
-        }
+      const item = this.#step(Math.min(left, LONGEST_BLOCK_MS))
+      const mayWaitOn = item === PENDING && (left > LONGEST_BLOCK_MS || !Number.isFinite(left))
+      if (item !== HANDLED && !mayWaitOn) return item
+    }
+  }
+
+  /** Deals with one message. */
+  #step(timeoutMs: number): T | typeof PENDING | typeof DONE | typeof HANDLED {
+    if (this.#hasEnded) return DONE
+    const message = this.#channel.take(timeoutMs)
+    if (!message) return PENDING
+    if (message.kind === END) {
+      this.#hasEnded = true
+      this.#stopListening()
+      this.#warnings.flush()
+      if (this.#failure) throw this.#failure.error
+      if (message.value && !this.#isCancelled) throw toError(message.value, this.#errorClass)
+      return DONE
+    }
+    if (message.kind === ITEM) {
+      if (!this.#isCancelled) return message.value
+      this.discard?.(message.value)
+    } else if (!this.#isCancelled) {
+      try {
+        if (message.kind === PROGRESS) this.#hooks.onProgress?.(message.value)
+        if (message.kind === PROBLEM) this.#report(toError(message.value, this.#errorClass) as FsError)
+      } catch (error) {
+        this.#fail(error)
       }
     }
-    return DONE
+    return HANDLED
   }
 
   #report(error: FsError): void {
@@ -118,9 +129,10 @@ export class Job<T> {
     const release = hold()
     try {
       for (;;) {
-        const item = this.take(0)
-        if (item !== PENDING) return item
-        await this.#nextArrival()
+        const item = this.#step(0)
+        if (item === HANDLED) await takeTurns()
+        else if (item === PENDING) await this.#nextArrival()
+        else return item
       }
     } finally {
       release()

@@ -81,6 +81,7 @@ export class Observer implements AsyncDisposable {
     this.#own(scheduled).handlers.add(handler)
   }
 
+  /** The watch goes on, even without handlers. */
   removeHandler(handler: Handler, scheduled: ScheduledWatch): void {
     this.#own(scheduled).handlers.delete(handler)
   }
@@ -91,6 +92,7 @@ export class Observer implements AsyncDisposable {
     if (this.#schedules.delete(schedule)) this.#end(schedule)
   }
 
+  /** Ends every watch. The observer goes on, for those scheduled later. */
   unscheduleAll(): void {
     for (const schedule of this.#schedules) this.unschedule(schedule)
   }

@@ -61,15 +61,21 @@ type Paths = PathLike | readonly PathLike[]
 export interface RawWatcher extends AsyncIterable<RawEvent>, AsyncDisposable {
   /** The OS is listening. A failure to start rejects it, and the iteration. */
   readonly ready: Promise<void>
+  /** Watches more paths. */
   add(paths: Paths): Promise<void>
+  /** Stops watching paths that were given or added. */
   remove(paths: Paths): Promise<void>
+  /** Ends the loop, and frees the kernel's watches. */
   close(): Promise<void>
 }
 
 /** The blocking form of a {@link RawWatcher}. */
 export interface SyncRawWatcher extends Iterable<RawEvent>, Disposable {
+  /** Watches more paths. */
   add(paths: Paths): void
+  /** Stops watching paths that were given or added. */
   remove(paths: Paths): void
+  /** Ends the loop, and frees the kernel's watches. */
   close(): void
 }
 

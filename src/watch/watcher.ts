@@ -43,6 +43,7 @@ export interface Watcher extends AsyncIterable<WatchEvent>, AsyncDisposable {
   remove(paths: PathLike | readonly PathLike[]): Promise<void>
   /** Replaces `ignore`. What is newly hidden is `deleted`, and what is newly shown is `created`. */
   setIgnore(globs: Globs): Promise<void>
+  /** What the watcher holds now. */
   stats(): WatchStats
   /** Ends any loop, and resolves once the watcher's thread and kernel watches are gone. */
   close(): Promise<void>

@@ -82,7 +82,7 @@ pub fn find_duplicates(job: &Job, roots: &[Vec<u8>], options: &DedupOptions) -> 
             reader.read(open, start..start + SAMPLE, &meter, |bytes| _ = hasher.update(bytes))?;
         }
         meter.advance(open.path, 1, 0);
-        open.check_unchanged().map(|()| hasher.finalize().into())
+        open.check_unchanged("hash").map(|()| hasher.finalize().into())
     })?;
     keep_matching(&mut files);
 

@@ -112,12 +112,21 @@ pub struct Sender<T>(Arc<Job>, PhantomData<fn(T)>);
 impl<T: Send + 'static> Sender<T> {
     /// Blocks while the host is behind. The threads belong to this job alone, so nobody else waits for them.
     pub fn send(&self, item: T) -> Result<()> {
+        self.wait_for_room().map(|()| self.send_now(item))
+    }
+
+    /// Blocks as [`Self::send`] does, for a stream in which every path may fail.
+    pub fn send_problem(&self, error: Error) {
+        if self.wait_for_room().is_ok() {
+            self.problem(error);
+        }
+    }
+
+    fn wait_for_room(&self) -> Result<()> {
         drop(wait_until(&self.changed, lock(&self.state), None, |state| {
             state.queue.len() < BACKLOG || self.is_cancelled()
         }));
-        self.check()?;
-        self.send_now(item);
-        Ok(())
+        self.check()
     }
 
     /// For a job that bounds its output itself.

@@ -27,6 +27,7 @@ pub struct JsOutcome {
     pub directories: f64,
     pub bytes: f64,
     pub skipped: Vec<JsPath>,
+    pub unexpected: Vec<JsPath>,
 }
 
 #[napi(catch_unwind)]
@@ -48,5 +49,6 @@ pub fn transfer(input: TransferInput, filter: &JsFilter, effort: EffortInput) ->
         directories: outcome.directories as f64,
         bytes: outcome.bytes as f64,
         skipped: outcome.skipped.into_iter().map(JsPath).collect(),
+        unexpected: outcome.unexpected.into_iter().map(JsPath).collect(),
     }))
 }

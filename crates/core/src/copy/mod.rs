@@ -12,7 +12,7 @@ use content::Mover;
 use draft::Draft;
 use plan::{Item, State};
 
-use crate::error::{CHANGED, Context, Error, Result};
+use crate::error::{Context, Error, Result};
 use crate::filter::Filter;
 use crate::hash::{Algorithm, Open};
 use crate::job::Job;
@@ -61,6 +61,8 @@ pub struct Outcome {
     pub bytes: u64,
     /// Sources that were left as they are.
     pub skipped: Vec<Vec<u8>>,
+    /// Those of them that `IfExists::Skip` does not account for.
+    pub unexpected: Vec<Vec<u8>>,
 }
 
 pub fn transfer(job: &Job, request: &Request) -> Result<Outcome> {
@@ -84,9 +86,15 @@ pub fn transfer(job: &Job, request: &Request) -> Result<Outcome> {
     let newcomers = if request.is_move { relocate::remove_sources(job, request, &mut items)? } else { Vec::new() };
     meter.finish();
     let mut outcome = tally(&items, State::Done);
-    outcome.skipped = items.into_iter().filter(|item| item.state == State::Skipped).map(|item| item.from).collect();
-    outcome.skipped.extend(newcomers);
+    (outcome.skipped, outcome.unexpected) = (newcomers.clone(), newcomers);
+    for item in items.into_iter().filter(|item| matches!(item.state, State::Skipped | State::Kept)) {
+        if item.state == State::Kept || !item.can_be_copied() {
+            outcome.unexpected.push(item.from.clone());
+        }
+        outcome.skipped.push(item.from);
+    }
     outcome.skipped.sort_unstable();
+    outcome.unexpected.sort_unstable();
     Ok(outcome)
 }
 
@@ -157,9 +165,10 @@ fn is_finished(item: &Item, mover: &mut Mover, job: &Job) -> bool {
         && digest(&item.from).is_some_and(|source| digest(&item.to) == Some(source))
 }
 
-/// A directory's mode while it is being filled: we can write there, and nobody else can.
+/// A directory's mode while it is being filled: we can write there, and nobody else can. The sticky bit means
+/// nothing then, and so tells a later run that the directory is ours.
 fn interim_mode(item: &Item) -> u32 {
-    item.stat.mode & 0o755 | 0o700
+    item.stat.mode & 0o755 | 0o1700
 }
 
 /// A directory that was there keeps its own metadata, unless it is to be overwritten or an interrupted run left it.
@@ -168,7 +177,7 @@ fn takes_metadata(request: &Request, item: &Item) -> bool {
         && item.existing.filter(|there| there.is_directory()).is_none_or(|there| match request.if_exists {
             IfExists::Error => false,
             IfExists::Overwrite => true,
-            IfExists::Skip => cfg!(windows) || there.mode & 0o777 == interim_mode(item),
+            IfExists::Skip => cfg!(windows) || there.mode & 0o1777 == interim_mode(item),
         })
 }
 
@@ -255,14 +264,7 @@ fn copy_file(request: &Request, item: &mut Item, mover: &mut Mover, meter: &Mete
         let copy = Open { file: &draft.file, stat: &copied, path: &item.to };
         is_same = digest(&open)? == digest(&copy)?;
     }
-    if !sys::stat_open(&source).at(request.verb(), &item.from)?.same_content(&stat) {
-        return Err(Error::new(
-            CHANGED,
-            request.verb(),
-            &item.from,
-            "it changed while it was being read; try again once it is finished",
-        ));
-    }
+    open.check_unchanged(request.verb())?;
     if !is_same {
         return Err(Error::new("EIO", action, &item.to, "the copy's digest differs from the source's"));
     }

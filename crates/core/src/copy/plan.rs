@@ -20,6 +20,8 @@ pub enum State {
     Copied,
     Done,
     Skipped,
+    /// It was copied, but the source may hold more and stays.
+    Kept,
 }
 
 pub struct Item {
@@ -38,7 +40,7 @@ pub struct Item {
 
 impl Item {
     fn new(from: Vec<u8>, to: Vec<u8>, stat: Stat, followed: bool) -> Self {
-        let has_other_names = stat.kind == Kind::File && stat.links > 1 && stat.inode != 0 && !followed;
+        let has_other_names = !stat.is_directory() && stat.links > 1 && stat.inode != 0 && !followed;
         Self { from, to, stat, parent: None, existing: None, has_other_names, is_repeat: false, state: State::Planned }
     }
 
@@ -161,7 +163,10 @@ fn tops(request: &Request) -> Result<Vec<Item>> {
 fn check_apart(request: &Request, item: &Item) -> Result<()> {
     let id = |full: &[u8]| sys::stat(full, Links::Follow).ok().filter(|stat| stat.inode != 0).map(|stat| stat.id());
     let Some(source) = id(&item.from) else { return Ok(()) };
-    if id(&item.to) == Some(source) && !(request.is_move && item.is_respelling()) {
+    let text = |full| path::os(full).read_link().ok();
+    // One link may take the place of its equal, as when a release is switched to once more.
+    let is_equal_link = || item.stat.kind == Kind::Symlink && text(&item.from) == text(&item.to);
+    if id(&item.to) == Some(source) && !(request.is_move && item.is_respelling() || is_equal_link()) {
         return Err(onto_itself(request, item));
     }
     let to = path::os(&item.to);

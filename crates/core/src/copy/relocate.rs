@@ -98,7 +98,7 @@ fn is_safe_to_remove(item: &Item) -> bool {
         && is_as(&item.from, &item.stat, &|now| now.same_content(&item.stat) && now.ctime == item.stat.ctime)
 }
 
-/// Removes the sources that were copied and have not changed since; the others become skipped. Returns the paths
+/// Removes the sources that were copied and have not changed since; the others are kept. Returns the paths
 /// that have appeared meanwhile.
 pub fn remove_sources(job: &Job, request: &Request, items: &mut [Item]) -> Result<Vec<Vec<u8>>> {
     flush(job, items)?;
@@ -128,7 +128,7 @@ fn remove_files(job: &Job, request: &Request, items: &mut [Item]) -> Result<()> 
             {
                 State::Done
             } else {
-                State::Skipped
+                State::Kept
             };
         }
         Ok(())
@@ -138,8 +138,11 @@ fn remove_files(job: &Job, request: &Request, items: &mut [Item]) -> Result<()> 
 
 /// `rmdir` refuses a directory with anything left in it, which is what keeps newcomers safe.
 fn remove_directories(job: &Job, items: &mut [Item]) -> Result<Vec<Vec<u8>>> {
-    let mut remaining: HashSet<Vec<u8>> =
-        items.iter().filter(|item| item.state == State::Skipped).map(|item| item.from.clone()).collect();
+    let mut remaining: HashSet<Vec<u8>> = items
+        .iter()
+        .filter(|item| matches!(item.state, State::Skipped | State::Kept))
+        .map(|item| item.from.clone())
+        .collect();
     let mut newcomers = Vec::new();
     for item in items.iter_mut().rev().filter(|item| item.state == State::Copied) {
         job.check()?;

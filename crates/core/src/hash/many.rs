@@ -132,7 +132,7 @@ fn send_in_order(
                 Ok(Hashed { digest, size }) => batch.push(FileHash { index, digest, size }),
                 Err(error) => {
                     send(std::mem::take(&mut batch))?;
-                    if keep_going { output.problem(error) } else { return Err(error) }
+                    if keep_going { output.send_problem(error) } else { return Err(error) }
                 }
             }
         }

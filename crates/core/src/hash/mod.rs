@@ -70,7 +70,7 @@ impl Reader {
                 (hasher.finalize().into(), size)
             }
         };
-        open.check_unchanged()?;
+        open.check_unchanged("hash")?;
         meter.advance(open.path, 1, 0);
         Ok(Hashed { digest, size })
     }
@@ -111,11 +111,11 @@ pub struct Open<'a> {
 }
 
 impl Open<'_> {
-    pub fn check_unchanged(&self) -> Result<()> {
-        if sys::stat_open(self.file).at("hash", self.path)?.same_content(self.stat) {
+    pub fn check_unchanged(&self, action: &str) -> Result<()> {
+        if sys::stat_open(self.file).at(action, self.path)?.same_content(self.stat) {
             return Ok(());
         }
-        Err(Error::new(CHANGED, "hash", self.path, "it changed while it was being read; try again once it is finished"))
+        Err(Error::new(CHANGED, action, self.path, "it changed while it was being read; try again once it is finished"))
     }
 }
 

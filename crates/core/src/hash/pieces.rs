@@ -34,7 +34,7 @@ pub fn hash(open: &Open, threads: usize, meter: &Meter) -> Result<Option<Digest>
             let (left, right) = halves(&values);
             Ok(Some(merge_subtrees_root(&left, &right, Mode::Hash).into()))
         }
-        _ => open.check_unchanged().map(|()| None),
+        _ => open.check_unchanged("hash").map(|()| None),
     }
 }
 

@@ -161,6 +161,9 @@ impl Snapshot {
     /// Replaces `file` in one step: a crash leaves the old snapshot or the new one.
     pub fn save(&self, job: &Job, file: &[u8]) -> Result<()> {
         let (action, temporary) = ("save a snapshot as", sys::temporary_beside(file));
+        if sys::stat(file, Links::Follow).is_ok_and(|there| there.kind == Kind::Other) {
+            return Err(Error::new("EINVAL", action, file, "it is a FIFO, socket or device, which would be replaced"));
+        }
         let write = || {
             let mut output = std::fs::File::create_new(path::os(&temporary))?;
             if let Ok(replaced) = path::os(file).metadata() {

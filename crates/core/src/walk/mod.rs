@@ -98,7 +98,7 @@ impl Batcher<'_> {
 pub fn walk(output: &Sender<Entries>, root: &[u8], options: &WalkOptions) -> Result<()> {
     let scanner = Scanner { filter: Arc::clone(&options.filter), stat: options.stat };
     let work =
-        Work { job: output, threads: pool::threads(options.concurrency), problem: &|error| output.problem(error) };
+        Work { job: output, threads: pool::threads(options.concurrency), problem: &|error| output.send_problem(error) };
     let batcher = Mutex::new(Batcher { output, batch: Entries::default(), last_sent: Instant::now() });
     let hand_in = |entries: &mut Entries| lock(&batcher).add(entries);
     let visit = |entries: &mut Entries, depth, full: &[u8], found: &Found| {

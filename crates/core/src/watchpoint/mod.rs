@@ -71,8 +71,8 @@ impl Point {
     /// True if it was there. Whatever someone has put into it is never deleted.
     pub fn remove(&self) -> Result<bool> {
         let removed = optional(std::fs::remove_dir(path::os(&self.0)).at("remove the watchpoint", &self.0))?;
-        if removed.is_none() {
-            self.exists()?;
+        if removed.is_none() && self.exists()? && path::os(&self.0).is_symlink() {
+            return Err(Error::new("ENOTDIR", "remove the watchpoint", &self.0, "it is a link and not a directory"));
         }
         Ok(removed.is_some())
     }
