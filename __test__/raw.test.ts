@@ -92,3 +92,19 @@ test('two directories that are exchanged keep their right paths', async (context
   t.add({ 'a/s/1': '', 'b/s/2': '' })
   await expect.poll(w.lines).toEqual(['create a/s/1', 'create b/s/2'])
 })
+
+test('a directory stays watched under the name of one that left before it was watched', async (context) => {
+  needs(context, 'Linux')
+  const t = tree({ 'R/': '' })
+  const w = await raw(t, { types: ['create', 'moveSelf'] }, 'R')
+  for (let round = 0; round < 20; round++) {
+    t.mkdir(`R/job${round}`)
+    t.move(`R/job${round}`, `left${round}`)
+    t.mkdir(`R/stage${round}`)
+    await w.sees(`create R/stage${round}`)
+    t.move(`R/stage${round}`, `R/job${round}`)
+    await w.sees(`moveSelf R/job${round}`)
+    t.write(`R/job${round}/f`)
+    await w.sees(`create R/job${round}/f`)
+  }
+})

@@ -1,9 +1,12 @@
 //! The OS's events as they come: no debouncing, no index, and no guarantee beyond saying when some were lost.
 
+mod places;
+
+use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use hashbrown::HashMap;
+use places::{Place, Places};
 
 use super::options::Backend;
 use super::source::{self, Hint, Inbox, Interest, Key, Sensor, Subscription, mask};
@@ -16,6 +19,8 @@ use crate::sys::{self, Links};
 
 /// Beyond this many events that the host has not taken, the rest become one overflow.
 const MOST_UNSENT: usize = 1 << 16;
+/// The rest of a rename's hints follow its first closely, or never: the directory may have left before it was watched.
+const MOST_LEAVING: usize = 256;
 
 /// Each type of event, and its bit in a mask.
 pub const TYPES: [(&str, u32); 14] = [
@@ -52,15 +57,6 @@ pub struct RawEvent {
     pub cookie: u32,
     /// inotify's own mask; 0 elsewhere.
     pub mask: u32,
-}
-
-#[derive(Clone, PartialEq)]
-struct Place {
-    path: Vec<u8>,
-    root: Vec<u8>,
-    is_directory: bool,
-    /// Where a file can't be watched itself, its directory is, for this name alone.
-    only: Option<Vec<u8>>,
 }
 
 struct Order {
@@ -126,10 +122,9 @@ struct Raw<'a> {
     sensor: Sensor,
     wanted: u32,
     recursive: bool,
-    /// Each place holds its key once.
-    places: HashMap<Key, Vec<Place>>,
-    /// A directory that has left its name, by its rename's cookie.
-    leaving: HashMap<u32, Vec<u8>>,
+    places: Places,
+    /// The directories that have left their names last, with their renames' cookies.
+    leaving: VecDeque<(u32, Vec<u8>)>,
     unsent: Vec<RawEvent>,
 }
 
@@ -148,11 +143,11 @@ impl Raw<'_> {
         loop {
             self.output.check()?;
             let retry_at = (!self.unsent.is_empty()).then(|| Instant::now() + Duration::from_millis(10));
-            inbox.take(retry_at).hints.iter().for_each(|hint| self.take(hint));
+            inbox.take(retry_at).hints.iter().try_for_each(|hint| self.output.check().map(|()| self.take(hint)))?;
             let orders = lock(orders).as_mut().map(std::mem::take).unwrap_or_default();
             for Order { adds, paths, reply } in orders {
                 if !adds {
-                    self.forget(|place| paths.contains(&place.root));
+                    self.forget(|places| places.take(|place| paths.contains(&place.root)));
                 }
                 reply.reply(if adds { self.add_all(&paths) } else { Ok(()) });
             }
@@ -186,16 +181,15 @@ impl Raw<'_> {
     fn hold(&mut self, place: Place, interest: Interest) -> Result<()> {
         let links = if place.path.len() <= place.root.len() { Links::Follow } else { Links::Keep };
         let Some(key) = self.sensor.watch(&place.path, 0, interest, links)? else { return Ok(()) };
-        let places = self.places.entry(key).or_default();
-        // Held for this root already, perhaps under a name that it has left.
-        match places.iter_mut().find(|known| known.root == place.root) {
-            Some(known) => {
-                *known = place;
-                self.sensor.unwatch(&[key]);
-            }
-            None => places.push(place),
-        }
+        self.put(key, place);
         Ok(())
+    }
+
+    /// The key may be held for this root already, perhaps under a name that it has left.
+    fn put(&mut self, key: Key, place: Place) {
+        if self.places.insert(key, place) {
+            self.sensor.unwatch(&[key]);
+        }
     }
 
     /// A failure of `top`, or the watch limit, is returned; others are problems.
@@ -232,32 +226,26 @@ impl Raw<'_> {
             .for_each(|error| self.output.problem(error));
     }
 
-    fn forget(&mut self, mut is_gone: impl FnMut(&Place) -> bool) {
-        let mut released = Vec::new();
-        self.places.retain(|key, places| {
-            released.extend(places.extract_if(.., |place| is_gone(place)).map(|_| *key));
-            !places.is_empty()
-        });
-        self.sensor.unwatch(&released);
+    fn forget(&mut self, take: impl FnOnce(&mut Places) -> Vec<(Key, Place)>) {
+        self.sensor.unwatch(&take(&mut self.places).into_iter().map(|(key, _)| key).collect::<Vec<_>>());
     }
 
     fn take(&mut self, hint: &Hint) {
         if hint.has(mask::OVERFLOW) {
-            let tops = self.places.values().flatten().filter(|place| place.path.len() <= place.root.len());
+            let tops = self.places.all().filter(|place| place.path.len() <= place.root.len());
             let tops: Vec<Place> = tops.cloned().collect();
             tops.iter().take(1).for_each(|place| self.emit(hint, place));
             // Listing is an event too. Where reads are reported, listing a large tree would overflow again for ever.
-            if self.recursive && (self.wanted & READING == 0 || self.places.len() < 1000) {
+            if self.recursive && (self.wanted & READING == 0 || self.places.count() < 1000) {
                 tops.iter().filter(|place| place.is_directory).for_each(|place| self.add_met(&place.root, &place.root));
             }
             return;
         }
-        let places = self.places.get(&hint.key).cloned().unwrap_or_default();
+        let places = self.places.at(hint.key).to_vec();
         let concerns = |place: &&Place| place.only.as_ref().is_none_or(|name| **name == *hint.name);
         places.iter().find(concerns).into_iter().for_each(|place| self.emit(hint, place));
         if hint.has(mask::IGNORED) {
-            self.places.remove(&hint.key);
-            self.sensor.unwatch(&vec![hint.key; places.len()]);
+            self.forget(|places| places.take_from([hint.key], |_| true));
         } else if self.recursive && self.sensor.is_exact() {
             places.iter().for_each(|place| self.follow_directories(hint, place));
         }
@@ -265,17 +253,24 @@ impl Raw<'_> {
 
     fn follow_directories(&mut self, hint: &Hint, place: &Place) {
         let full = path::join(&place.path, &hint.name);
-        if hint.has(mask::MOVE_SELF) && self.leaving.extract_if(|_, old| *old == full).count() > 0 {
-            // It has moved, and arrived nowhere that is watched.
-            self.forget(|other| other.root.len() < full.len() && path::below(&full, &other.path).is_some());
+        let has_left = |(_, old): &(u32, Vec<u8>)| *old == full;
+        if hint.has(mask::MOVE_SELF) && self.leaving.iter().any(has_left) {
+            // It has moved, and arrived nowhere that is watched. Another may have its name by now.
+            self.leaving.retain(|left| !has_left(left));
+            self.forget(|places| places.take_tree(&full));
+            if place.root.len() < full.len() {
+                self.add_met(&place.root, &full);
+            }
         } else if hint.has(mask::IS_DIRECTORY) && hint.has(mask::MOVED_FROM) {
-            self.leaving.insert(hint.cookie, full);
+            self.leaving.truncate(MOST_LEAVING);
+            self.leaving.push_front((hint.cookie, full));
         } else if hint.has(mask::IS_DIRECTORY) && hint.has(mask::ARRIVED) {
-            if let Some(old) = self.leaving.remove(&hint.cookie) {
-                for other in self.places.values_mut().flatten().filter(|other| other.root.len() < old.len()) {
-                    if let Some(rest) = path::below(&old, &other.path) {
-                        (other.path, other.root) = (path::join(&full, rest), place.root.clone());
-                    }
+            let old = self.leaving.iter().find(|(cookie, _)| *cookie == hint.cookie).map(|(_, old)| old.clone());
+            self.leaving.retain(|left| left.0 != hint.cookie && !has_left(left));
+            if let Some(old) = old {
+                for (key, other) in self.places.take_tree(&old) {
+                    let path = path::join(&full, path::below(&old, &other.path).unwrap_or_default());
+                    self.put(key, Place { path, root: place.root.clone(), ..other });
                 }
                 // If two directories were exchanged, the other one has the old name now.
                 if path::below(&place.root, &old).is_some() {
