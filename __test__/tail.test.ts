@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process'
 import * as fs from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
 import { tail } from 'watchpoint'
@@ -156,4 +157,29 @@ test('rotations to empty files pile up no descriptors, and a new file may be unr
     for await (const line of log) return line
   }
   expect(await inNode(rotate, { file: t.at('log') })).toBe('last')
+})
+
+test.for([undefined, 'utf16le'])('UTF-16 survives a truncation under its writer (%s)', async (encoding) => {
+  const t = tree({ log: '' })
+  const [write, { has }] = [writer(t, 'w'), await tailing(t, { encoding })]
+  write(utf16('\ufeffone\n'))
+  await has('one')
+  fs.truncateSync(t.at('log'))
+  write(utf16('Ātwo\nthree\n'))
+  await has('one', 'Ātwo', 'three')
+})
+
+test('a link that leads away to an empty file and back repeats nothing', async (context) => {
+  needs(context, 'Linux')
+  const t = tree({ a: 'a1\n', b: '', log: '-> a' })
+  const { has } = await tailing(t, { from: 'start' })
+  const isOpen = () =>
+    spawnSync('ls', ['-l', `/proc/${process.pid}/fd`], { encoding: 'utf8' }).stdout.includes(t.at('b'))
+  t.link('log', 'b')
+  await expect.poll(isOpen).toBe(true)
+  t.link('log', 'a')
+  await expect.poll(isOpen).toBe(false)
+  t.append('b', 'b1\n')
+  t.append('a', 'a2\n')
+  await has('a1', 'a2')
 })

@@ -56,7 +56,15 @@ impl Log {
     fn open(path: &[u8], assumed: Option<Encoding>) -> Result<Self> {
         let (file, stat) = sys::open_regular(ACTION, path)?;
         let (recent, partial) = Default::default();
-        Ok(Self { file, id: stat.id(), position: 0, recent, partial, assumed, encoding: Encoding::Utf8 })
+        Ok(Self {
+            file,
+            id: stat.id(),
+            position: 0,
+            recent,
+            partial,
+            assumed,
+            encoding: assumed.unwrap_or(Encoding::Utf8),
+        })
     }
 
     fn has_content(&self) -> bool {
@@ -71,8 +79,12 @@ impl Log {
     }
 
     fn detect(&mut self) -> std::io::Result<()> {
-        let (shown, mark) = Encoding::detect(&self.bytes_at(0, 4)?);
-        self.encoding = self.assumed.filter(|_| mark == 0).unwrap_or(shown);
+        let start = self.bytes_at(0, 4)?;
+        // The hole that a truncation leaves shows nothing, and the writer is the same.
+        if start != [0; 4] {
+            let (shown, mark) = Encoding::detect(&start);
+            self.encoding = self.assumed.filter(|_| mark == 0).unwrap_or(shown);
+        }
         Ok(())
     }
 
@@ -121,8 +133,9 @@ impl Log {
         self.recent = bytes[bytes.len().saturating_sub(OVERLAP)..].to_vec();
         let newline = self.encoding.newline();
         // A writer that keeps its own position leaves a hole of NULs after a truncation.
-        if self.partial.is_empty() && newline.len() == 1 && self.position > 4 {
-            new = &new[new.iter().take_while(|&&byte| byte == 0).count()..];
+        if self.partial.is_empty() && self.position > 4 {
+            let hole = new.iter().take_while(|&&byte| byte == 0).count();
+            new = &new[hole - hole % newline.len()..];
         }
         let searched = self.partial.len() - self.partial.len() % newline.len();
         self.partial.extend_from_slice(new);
@@ -184,6 +197,10 @@ pub fn tail(path: Vec<u8>, start: Start, encoding: Option<Encoding>) -> Receiver
         loop {
             output.check()?;
             let named = sys::stat(&path, Links::Follow).ok().map(|stat| stat.id());
+            if named == Some(log.id) {
+                // The name has come back.
+                later.retain(Log::has_content);
+            }
             if named.is_some_and(|id| id != log.id && later.iter().all(|next| next.id != id)) {
                 // Rotation makes the new file first, and gives it its mode and owner afterwards.
                 match optional(Log::open(&path, encoding)) {
