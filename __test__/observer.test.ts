@@ -129,3 +129,26 @@ test('logEvents writes one safe line an event', () => {
   })
   expect(lines).toEqual(['moved directory: /a -> /b\\n'])
 })
+
+test('handlers of two watches may both stop their observer', async () => {
+  const [t, o, both, steps] = [tree({ 'a/': '', 'b/': '' }), observer(), gate(), []]
+  async function onCreated() {
+    if (steps.push('called') === 2) both.open()
+    await both.opened
+    await o.stop()
+    steps.push('stopped')
+  }
+  for (const name of ['a', 'b']) o.schedule({ onCreated }, t.at(name))
+  await o.start()
+  t.add({ 'a/f': '', 'b/f': '' })
+  await expect.poll(() => steps).toEqual(['called', 'called', 'stopped', 'stopped'])
+})
+
+test("a wrapped handler's other method runs although onAny throws", async () => {
+  const [t, steps] = [tree(), []]
+  const o = observer({ onError: ({ name }) => steps.push(name) })
+  o.schedule(matchPatterns({}, { onAny: () => JSON.parse('{'), onCreated: () => steps.push('created') }), t.root)
+  await o.start()
+  t.mkdir('d')
+  await expect.poll(() => steps).toEqual(['created', 'SyntaxError'])
+})

@@ -80,7 +80,9 @@ function filtered(
   return {
     async onAny(event) {
       if ((ignoreDirectories && event.isDirectory) || !either(event, (path) => matches(event, path))) return
-      for (const call of callsFor(handler, event)) await call()
+      const errors: unknown[] = []
+      for (const call of callsFor(handler, event)) await (async () => call())().catch((error) => errors.push(error))
+      if (errors.length > 0) throw errors.length === 1 ? errors[0] : new AggregateError(errors, 'two handlers failed')
     },
   }
 }

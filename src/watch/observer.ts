@@ -55,6 +55,8 @@ export class Observer implements AsyncDisposable {
   readonly #options: ObserverOptions
   readonly #schedules = new Set<Schedule>()
   readonly #loops = new Map<Watcher, Promise<void>>()
+  /** The watchers whose handlers have called `stop`. */
+  readonly #stoppers = new WeakSet<Watcher>()
   #isRunning = false
 
   /** The options are the defaults of each watch. */
@@ -110,12 +112,14 @@ export class Observer implements AsyncDisposable {
     }
   }
 
-  /** Waits for running handlers, other than one that calls it. The schedules stay for `start`. */
+  /** Waits for running handlers, other than those that call it. The schedules stay for `start`. */
   async stop(): Promise<void> {
     this.#isRunning = false
     for (const schedule of this.#schedules) this.#end(schedule)
+    const own = caller.getStore()
+    if (own) this.#stoppers.add(own)
     await Promise.all(
-      [...this.#loops].map(([watcher, loop]) => (watcher === caller.getStore() ? watcher.close() : loop)),
+      [...this.#loops].map(([watcher, loop]) => (own && this.#stoppers.has(watcher) ? watcher.close() : loop)),
     )
   }
 
