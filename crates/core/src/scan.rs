@@ -89,9 +89,9 @@ impl Scanner {
     }
 
     /// Adds the directory's own `.gitignore` to its scope. It comes before [`Self::list`].
-    pub fn enter(&self, scope: &mut Scope, previous: &Rules) -> Result<()> {
+    pub fn enter(&self, scope: &mut Scope) -> Result<()> {
         if self.filter.options.gitignore {
-            scope.rules = scope.rules.inside(&scope.path, previous)?;
+            scope.rules = scope.rules.inside(&scope.path)?;
         }
         Ok(())
     }
@@ -193,7 +193,7 @@ impl Scanner {
     ) -> Result<Vec<S>> {
         let first = self.root(root, &mut |error| (work.problem)(error));
         pool::run(work.threads, vec![first], |state, mut scope, more| {
-            self.enter(&mut scope, &Rules::default()).unwrap_or_else(work.problem);
+            self.enter(&mut scope).unwrap_or_else(work.problem);
             work.job.check()?;
             let listed = self.list(&scope, |full, found| {
                 work.job.check()?;

@@ -1,22 +1,61 @@
 //! `.gitignore` files: finding those that apply, and matching by git's rules.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock, Mutex, Weak};
 
+use hashbrown::HashMap;
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
 use super::dialect;
 use crate::error::{Error, Result, optional};
 use crate::stat::Kind;
+use crate::sync::lock;
 use crate::sys::{self, Links};
 use crate::{path, text};
 
 pub const FILE_NAME: &[u8] = b".gitignore";
 
-struct Layer {
-    content: Vec<u8>,
+/// One file's content, compiled.
+struct Patterns {
+    digest: blake3::Hash,
     matcher: Gitignore,
     /// A pattern is not UTF-8, so paths must be spelled as it is.
     has_stray_bytes: bool,
+}
+
+impl Patterns {
+    /// Content that is in use already is not compiled again, be it for another root or another listing.
+    fn of(content: &[u8]) -> std::result::Result<Arc<Self>, ignore::Error> {
+        static IN_USE: LazyLock<Mutex<HashMap<blake3::Hash, Weak<Patterns>>>> = LazyLock::new(Mutex::default);
+        let digest = blake3::hash(content);
+        if let Some(known) = lock(&IN_USE).get(&digest).and_then(Weak::upgrade) {
+            return Ok(known);
+        }
+        let (mut builder, mut has_stray_bytes) = (GitignoreBuilder::new("."), false);
+        for line in text::lines(content) {
+            let Some(pattern) = dialect::gitignore_line(&dialect::as_text(&line)) else { continue };
+            has_stray_bytes |= builder.add_line(None, &pattern).is_ok() && str::from_utf8(&line).is_err();
+        }
+        let patterns = Arc::new(Self { digest, matcher: builder.build()?, has_stray_bytes });
+        let mut in_use = lock(&IN_USE);
+        if in_use.len() == in_use.capacity() {
+            in_use.retain(|_, known| known.strong_count() > 0);
+        }
+        in_use.insert(digest, Arc::downgrade(&patterns));
+        Ok(patterns)
+    }
+
+    fn decide(&self, relative: &[u8], is_directory: bool) -> Option<bool> {
+        let found = if self.has_stray_bytes {
+            self.matcher.matched(dialect::as_text(relative), is_directory)
+        } else {
+            self.matcher.matched(path::os(relative), is_directory)
+        };
+        (!found.is_none()).then(|| found.is_ignore())
+    }
+}
+
+struct Layer {
+    patterns: Arc<Patterns>,
     /// How much of a path is the directory that this file speaks for; for a file above the root, the root.
     base_length: usize,
     /// For a file above the root, the way from it down to the root.
@@ -35,8 +74,8 @@ impl PartialEq for Rules {
 }
 
 impl Layer {
-    fn identity(&self) -> (usize, &[u8], &[u8]) {
-        (self.base_length, &self.prefix, &self.content)
+    fn identity(&self) -> (usize, &[u8], &[u8; 32]) {
+        (self.base_length, &self.prefix, self.patterns.digest.as_bytes())
     }
 }
 
@@ -48,36 +87,24 @@ impl Rules {
     /// The rules that reach `root` from its repository.
     pub fn above(root: &[u8], problem: &mut dyn FnMut(Error)) -> Self {
         outer_files(root).into_iter().fold(Self::default(), |outer, (file, prefix)| {
-            outer.with(&file, root.len(), prefix, &Self::default()).map_err(&mut *problem).unwrap_or(outer)
+            outer.with(&file, root.len(), prefix).map_err(&mut *problem).unwrap_or(outer)
         })
     }
 
-    /// These rules and those of the directory's own file. What `previous` has compiled is not compiled again.
-    pub fn inside(&self, directory: &[u8], previous: &Self) -> Result<Self> {
+    /// These rules and those of the directory's own file.
+    pub fn inside(&self, directory: &[u8]) -> Result<Self> {
         let file = path::join(directory, FILE_NAME);
         // As in git, a link does not count.
         if !sys::stat(&file, Links::Keep).is_ok_and(|stat| stat.kind == Kind::File) {
             return Ok(self.clone());
         }
-        self.with(&file, directory.len(), Vec::new(), previous)
+        self.with(&file, directory.len(), Vec::new())
     }
 
-    fn with(&self, file: &[u8], base_length: usize, prefix: Vec<u8>, previous: &Self) -> Result<Self> {
+    fn with(&self, file: &[u8], base_length: usize, prefix: Vec<u8>) -> Result<Self> {
         let Some(content) = optional(sys::read_regular("read", file))? else { return Ok(self.clone()) };
-        if let Some(layer) = &previous.0
-            && layer.identity() == (base_length, &prefix, &content)
-            && layer.outer == *self
-        {
-            return Ok(previous.clone());
-        }
-        let mut builder = GitignoreBuilder::new(".");
-        let mut has_stray_bytes = false;
-        for line in text::lines(&content) {
-            let Some(pattern) = dialect::gitignore_line(&dialect::as_text(&line)) else { continue };
-            has_stray_bytes |= builder.add_line(None, &pattern).is_ok() && str::from_utf8(&line).is_err();
-        }
-        let matcher = builder.build().map_err(|error| Error::new("EINVAL", "use", file, &error.to_string()))?;
-        Ok(Self(Some(Arc::new(Layer { content, matcher, has_stray_bytes, base_length, prefix, outer: self.clone() }))))
+        let patterns = Patterns::of(&content).map_err(|error| Error::new("EINVAL", "use", file, &error.to_string()))?;
+        Ok(Self(Some(Arc::new(Layer { patterns, base_length, prefix, outer: self.clone() }))))
     }
 
     pub fn ignore(&self, full: &[u8], is_directory: bool) -> bool {
@@ -85,13 +112,7 @@ impl Rules {
             let rest = &full[layer.base_length..];
             let rest = rest.strip_prefix(&[path::SEPARATOR]).unwrap_or(rest);
             let joined = (!layer.prefix.is_empty()).then(|| path::join(&layer.prefix, rest));
-            let relative = joined.as_deref().unwrap_or(rest);
-            let found = if layer.has_stray_bytes {
-                layer.matcher.matched(dialect::as_text(relative), is_directory)
-            } else {
-                layer.matcher.matched(path::os(relative), is_directory)
-            };
-            (!found.is_none()).then(|| found.is_ignore())
+            layer.patterns.decide(joined.as_deref().unwrap_or(rest), is_directory)
         };
         self.layers().find_map(decide).unwrap_or(false)
     }

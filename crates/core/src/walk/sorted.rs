@@ -10,7 +10,6 @@ use std::sync::{Arc, Mutex};
 use jwalk::{DirEntry, Parallelism, WalkDirGeneric};
 
 use crate::error::{Context, Error, Result};
-use crate::filter::gitignore::Rules;
 use crate::path;
 use crate::scan::{Found, Scanner, Scope, Work};
 use crate::stat::Kind;
@@ -56,7 +55,7 @@ impl Step {
         if self.stopped.load(Ordering::Relaxed) {
             return children.clear();
         }
-        let mut trouble = self.scanner.enter(scope, &Rules::default()).err().map(Box::new);
+        let mut trouble = self.scanner.enter(scope).err().map(Box::new);
         if children.iter().any(Result::is_err) {
             children.sort_by_cached_key(|child| path_of(child).into_os_string());
         }

@@ -5,7 +5,6 @@ use std::sync::{Arc, Mutex};
 use super::source::{Interest, Key, Sensor};
 use super::tracker::{Sighting, Tracker};
 use crate::error::{Error, Result};
-use crate::filter::gitignore::Rules;
 use crate::index::tree::{Name, NodeId};
 use crate::job::Job;
 use crate::scan::{Scanner, Scope};
@@ -20,8 +19,6 @@ struct Task {
     scope: Scope,
     device: u64,
     is_top: bool,
-    /// The directory's rules at its last listing.
-    known_rules: Rules,
 }
 
 struct Listing {
@@ -42,7 +39,7 @@ fn read(task: &mut Task, scanner: &Scanner, sensor: &Sensor, job: &Job) -> Listi
     let scope = &mut task.scope;
     let watch = sensor.watch(&scope.path, task.device, Interest::Tree { top: task.is_top }, scope.links);
     let (mut sightings, mut unreadable) = (Vec::new(), Vec::new());
-    let mut problems: Vec<Error> = scanner.enter(scope, &task.known_rules).err().into_iter().collect();
+    let mut problems: Vec<Error> = scanner.enter(scope).err().into_iter().collect();
     let outcome = scanner.list(scope, |full, found| {
         let name = path::split(full).1;
         match found {
@@ -93,9 +90,9 @@ impl Tracker {
         directory.ticket = directory.ticket.wrapping_add(1);
         // This listing takes the place of one that is under way or has failed.
         directory.is_due_deep |= deep | self.coverage.retries.remove(&id).unwrap_or(false);
-        let (ticket, device, known_rules) = (directory.ticket, directory.device, directory.rules.clone());
+        let (ticket, device) = (directory.ticket, directory.device);
         let is_top = scope.links == Links::Follow || parent_device != Some(device);
-        Some(Task { root, id, ticket, scope, device, is_top, known_rules })
+        Some(Task { root, id, ticket, scope, device, is_top })
     }
 
     fn apply(&mut self, task: Task, listing: Listing, more: &mut Vec<Task>) {
