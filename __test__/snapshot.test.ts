@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process'
 import * as fs from 'node:fs'
 import { describe, expect, test } from 'vitest'
 import { Snapshot, SnapshotError, takeSnapshot, takeSnapshotSync, watch } from 'watchpoint'
-import { needs } from './support/processes.js'
+import { giveToNobody, inNode, needs } from './support/processes.js'
 import { files, listing, replay, tree, watching } from './support/tree.js'
 
 test('a snapshot answers questions, also after saving and loading', async () => {
@@ -161,3 +161,34 @@ test('saving does not replace a FIFO or a device', async (context) => {
   await expect((await takeSnapshot(t.at('R'))).save(t.at('pipe'))).rejects.toMatchObject({ code: 'EINVAL' })
   expect(fs.statSync(t.at('pipe')).isFIFO()).toBe(true)
 })
+
+test.for([
+  [0o000, {}, ['deleted d/gone', 'modified d/e/changed']],
+  [0o444, {}, ['deleted d/gone', 'modified d/e/changed']],
+  [0o000, { include: 'changed' }, ['modified d/e/changed']],
+])(
+  'since takes a directory of mode %i as unchanged until it can be read (%j)',
+  async ([mode, filters, expected], context) => {
+    needs(context, 'Linux')
+    const t = tree({ 'd/same': '', 'd/gone': '', 'd/e/changed': '', 'd/e/same': '', 'd-other': '' })
+    giveToNobody(t)
+    const { blind, seeing, sizes } = await inNode(
+      async ({ wp, fs, root, mode, filters, becomeNobody }) => {
+        becomeNobody()
+        const since = await wp.takeSnapshot(root, filters)
+        fs.appendFileSync(`${root}/d/e/changed`, 'x')
+        fs.chmodSync(`${root}/d`, mode)
+        const watcher = wp.watch(root, { since, onError() {}, ...filters })
+        const blind = await watcher.drain()
+        const sizes = [(await watcher.snapshot()).size - since.size, watcher.stats().entries - since.size]
+        fs.chmodSync(`${root}/d`, 0o755)
+        fs.unlinkSync(`${root}/d/gone`)
+        const seeing = await watcher.drain()
+        await watcher.close()
+        return { blind, seeing, sizes }
+      },
+      { root: t.root, mode, filters },
+    )
+    expect([blind, sizes, t.lines(seeing).sort()]).toEqual([[], [0, 0], expected])
+  },
+)

@@ -71,7 +71,10 @@ describe.for(['auto', 'poll'])('events with backend %s', (backend) => {
   test('an event follows the last of three close writes', async () => {
     const t = tree({ f: '' })
     const { watcher } = await watching(t, { ...live, debounceMs: 10 })
-    const writer = setInterval(() => (t.read('f').length < 3 ? t.append('f', 'x') : clearInterval(writer)), 12)
+    const writer = setInterval(() => {
+      t.append('f', 'x')
+      if (t.read('f') === 'xxx') clearInterval(writer)
+    }, 12)
     for await (const event of watcher) if (t.read('f') === 'xxx') return expect(event.kind).toBe('modified')
     expect.unreachable()
   })

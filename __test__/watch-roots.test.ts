@@ -8,6 +8,38 @@ describe.for(['auto', 'poll'])('roots with backend %s', (backend) => {
   const held = { backend, pollIntervalMs: 60_000 }
   const live = { backend, pollIntervalMs: 10 }
 
+  test('changes to links survive the adding and removing of an inner root', async (context) => {
+    needs(context, 'Unix')
+    const t = tree({ 'sub/was-link': '-> nowhere' })
+    const { watcher, changes } = await watching(t, held)
+    t.remove('sub/was-link')
+    t.write('sub/was-link')
+    await watcher.add(t.at('sub'))
+    expect(await changes()).toEqual(['modified sub/was-link'])
+    t.link('sub/link', 'nowhere')
+    await watcher.remove(t.at('sub'))
+    expect(await changes()).toEqual(['created sub/link'])
+  })
+
+  test('a removed root that is a link leaves the outer root its own view', async (context) => {
+    needs(context, 'Unix')
+    const t = tree({ 'out/file': '', 'R/a/c': '-> ../../out' })
+    const options = { ...held, allowMissing: true, ignore: ['c', '!a/c'] }
+    const { watcher, changes } = await watching(t, options, ['R', 'R/a', 'R/a/c', 'R/link'])
+    t.add({ 'R/link': '-> ../out/file', 'out/new': '' })
+    await watcher.remove(['R/link', 'R/a/c'].map(t.at))
+    expect(await changes()).toEqual(['created R/link'])
+  })
+
+  test('a root that was a directory is not deleted once the outer root is removed', async () => {
+    const t = tree({ 'R/c/': '' })
+    const { watcher, changes } = await watching(t, held, ['R', 'R/c'])
+    t.remove('R/c')
+    t.write('R/c')
+    await watcher.remove(t.at('R'))
+    expect(await changes()).toEqual(['created R/c'])
+  })
+
   test('a root that is deleted and made again', async () => {
     const t = tree({ 'x/R/old': '' })
     const w = await following(t, live, ['x/R'])

@@ -1,6 +1,7 @@
 import * as fs from 'node:fs'
 import { expect, test } from 'vitest'
-import { needs } from './support/processes.js'
+import { watchSync } from 'watchpoint'
+import { inNode, MOUNTS, needs, start } from './support/processes.js'
 import { following, tree, watching } from './support/tree.js'
 
 /** Lets several quiet periods pass, by waiting for files that only quiet can release. */
@@ -101,4 +102,35 @@ test("a file stays held through another writer's close, and a rename of its dire
   expect(about(w, 'big')).toEqual([])
   fs.closeSync(file)
   await w.sees('created R/m/big')
+})
+
+test('a held file is not mistaken for one with its inode number on another device', async (context) => {
+  needs(context, 'user namespaces')
+  const t = tree({ 'a/': '', 'b/': '' })
+  const result = await inNode(
+    async ({ wp, fs, sh, until, root }) => {
+      sh('mount -t tmpfs none "$1/a"; mount -t tmpfs none "$1/b"', root)
+      const other = fs.openSync(`${root}/a/other`, 'w')
+      const watcher = wp.watch(root, { awaitWriteFinish: true })
+      await watcher.ready
+      // A snapshot waits for the file system's clock to move on, so the two are born apart.
+      await wp.takeSnapshot(root)
+      fs.writeFileSync(`${root}/b/upload`, 'whole')
+      const events = []
+      await until(async () => events.push(...(await watcher.drain())))
+      await watcher.close()
+      return [fs.fstatSync(other).ino === fs.statSync(`${root}/b/upload`).ino, events.map(({ path }) => path)]
+    },
+    { root: t.root },
+    { via: MOUNTS },
+  )
+  expect(result).toEqual([true, [t.at('b/upload')]])
+})
+
+test('for watchSync, writes to a held file are not quiet', (context) => {
+  needs(context, 'Linux')
+  const t = tree()
+  const watcher = watchSync(t.root, { awaitWriteFinish: true, timeoutMs: 1000 })
+  start('sh', ['-c', 'for i in $(seq 50); do echo x; sleep 0.05; done >f'], { cwd: t.root })
+  expect(t.lines([...watcher])).toEqual(['created f'])
 })

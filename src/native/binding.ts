@@ -49,6 +49,7 @@ export interface Snapshot {
 }
 
 export interface Watcher {
+  writesSeen(): number
   declareWeight(): void
   ask(handed: number): void
   drain(handed: number): Channel<void>

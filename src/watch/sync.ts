@@ -51,8 +51,9 @@ export function watchSync(paths: PathLike | readonly PathLike[], options: SyncWa
           continue
         }
         feed.ask()
-        // A change that is still in its debounce window is not quiet.
-        if (!feed.receive(timeoutMs) && !catchUp()) return
+        // A change that is still in its debounce window is not quiet, nor is a write to a held file.
+        const writes = feed.handle.writesSeen()
+        if (!feed.receive(timeoutMs) && !catchUp() && feed.handle.writesSeen() === writes) return
       }
     } finally {
       close()

@@ -151,6 +151,11 @@ impl JsWatcher {
     }
 
     #[napi(catch_unwind)]
+    pub fn writes_seen(&self) -> f64 {
+        self.0.stats().writes_seen as f64
+    }
+
+    #[napi(catch_unwind)]
     pub fn stats(&self) -> JsStats {
         let stats = self.0.stats();
         JsStats {

@@ -60,12 +60,7 @@ impl<'a> Engine<'a> {
         let first = WatchOptions { initial: options.initial && options.since.is_none(), ..options.clone() };
         tracker.add_roots(output, roots, options.recursive, &first)?;
         tracker.check_native(options.backend)?;
-        if let Some(since) = &options.since {
-            tracker.ledger.catch_up(since);
-            if let Some(writes) = &mut tracker.writes {
-                tracker.ledger.pending.values().filter_map(|change| change.after).for_each(|new| writes.touch(&new));
-            }
-        }
+        options.since.iter().for_each(|since| tracker.resume(since));
         let next_verify = options.verify_interval.map(|interval| Instant::now() + interval);
         let (window, next_poll) = (None, None);
         let mut engine =
@@ -184,7 +179,7 @@ impl<'a> Engine<'a> {
         let due = self.tracker.writes.as_ref().map(|writes| writes.due(now)).unwrap_or_default();
         due.into_iter().for_each(|(inode, _)| _ = self.tracker.mark_inode(inode, false));
         self.reconcile()?;
-        let has_writer = |(inode, _)| has_writer(&self.tracker.ledger.tree, inode);
+        let has_writer = |identity| has_writer(&self.tracker.ledger.tree, identity);
         // With a window open they go out at its end, along with what else is in it.
         if self.tracker.writes.as_mut().is_some_and(|writes| writes.review(now, has_writer)) {
             self.is_due |= self.window.is_none();
@@ -210,6 +205,7 @@ impl<'a> Engine<'a> {
             watches: tracker.coverage.watches() + watched_files.len(),
             polled_directories: tracker.coverage.polled.len() + polled_files.len(),
             rescans: tracker.rescans,
+            writes_seen: tracker.writes.as_ref().map_or(0, |writes| writes.touches),
         };
         tracker.coverage.problems.drain(..).for_each(|error| self.output.problem(error));
         let next = || self.next_poll.unwrap_or_else(|| Instant::now() + self.options.poll_interval);

@@ -74,28 +74,46 @@ impl Ledger {
         }
         let pending = std::mem::take(&mut self.pending).into_iter();
         let keep = |(at, change): (Vec<u8>, Change)| {
-            if !self.roots_at(&change.root).is_empty() {
-                return Some((at, change));
-            }
-            let is_in_reach = self.covering(&at).into_iter().any(|root| self.reaches(root, &at));
-            self.refilter(&at, change).filter(|_| is_in_reach).map(|kept| (at, kept))
+            let kept = match self.roots_at(&change.root) {
+                [] => self.inherit(&at, change),
+                // As a directory it was in the set only through an outer root.
+                _ if *change.root == *at => self.refilter(&at, change, &self.covering(&at)),
+                _ => Some(change),
+            };
+            kept.map(|kept| (at, kept))
         };
         self.pending = pending.filter_map(keep).collect();
     }
 
-    /// Whether `root` would come to `full` as the thing that it is, and not stop at a link on the way to it.
-    fn reaches(&self, root: NodeId, full: &[u8]) -> bool {
+    /// What the remaining roots make of a change whose root is gone.
+    fn inherit(&self, full: &[u8], change: Change) -> Option<Change> {
+        let (reaching, stopped): (Vec<_>, Vec<_>) =
+            self.covering(full).into_iter().partition(|&root| self.reaches(root, full, &change.root));
+        let shows_link = |&root: &NodeId| {
+            let link = self.tree.find(root, full).map(|id| &self.tree[id]).filter(|node| node.shown)?;
+            Some((Arc::clone(&self.roots.get(&root)?.path), *link.meta()))
+        };
+        let is_written_through = change.before.zip(change.after).is_some_and(|(old, new)| old.same_file(&new));
+        match stopped.iter().find_map(shows_link).filter(|_| reaching.is_empty() && !is_written_through) {
+            Some((root, link)) => Some(Change { root, after: Some(link), ..change }),
+            None => self.refilter(full, change, &reaching),
+        }
+    }
+
+    /// Whether `root` would come to `full` as the thing that it is, and not stop at a link on the way to it. A link
+    /// at `full` itself is in the way only of `other_root`, which follows it.
+    fn reaches(&self, root: NodeId, full: &[u8], other_root: &[u8]) -> bool {
         let mut node = root;
         for name in path::names(path::below(&self.tree[root].name, full).unwrap_or_default()) {
             let Some(child) = self.tree.child(node, name) else { return self.tree[node].directory().is_some() };
             node = child;
         }
-        self.tree[node].meta().kind != Kind::Symlink && (node != root || self.tree[root].directory().is_none())
+        (self.tree[node].meta().kind != Kind::Symlink || full != other_root)
+            && (node != root || self.tree[root].directory().is_none())
     }
 
-    /// What today's roots and filters leave of a change, under the innermost root that admits it.
-    fn refilter(&self, full: &[u8], change: Change) -> Option<Change> {
-        let roots = self.covering(full);
+    /// What today's filters leave of a change, under the first of `roots` that admits it.
+    fn refilter(&self, full: &[u8], change: Change, roots: &[NodeId]) -> Option<Change> {
         let admit = |side: Option<Meta>| {
             let root =
                 roots.iter().find(|&&root| side.is_some_and(|meta| self.admits(root, full, meta.is_directory())));
@@ -112,7 +130,7 @@ impl Ledger {
     }
 
     /// Whether `root` would report `full` if it existed.
-    fn admits(&self, id: NodeId, full: &[u8], is_directory: bool) -> bool {
+    pub fn admits(&self, id: NodeId, full: &[u8], is_directory: bool) -> bool {
         let Some(root) = self.roots.get(&id) else { return false };
         let depth = path::names(path::below(&root.path, full).unwrap_or_default()).count();
         let (mut node, mut rules) = (Some(id), &root.rules_above);
@@ -157,8 +175,9 @@ impl Ledger {
         let is_directory = after.or(before).is_some_and(|meta| meta.is_directory());
         let is_awake = |other: &NodeId| self.roots.get(other).is_some_and(|other| !other.silent);
         // What a root finds as it comes or goes is no news, unless another root would have reported it.
-        let would_report =
-            |other: &NodeId| is_awake(other) && self.reaches(*other, &full) && self.admits(*other, &full, is_directory);
+        let would_report = |other: &NodeId| {
+            is_awake(other) && self.reaches(*other, &full, &own.path) && self.admits(*other, &full, is_directory)
+        };
         if own.silent && !covering.iter().any(would_report) {
             return;
         }
@@ -200,8 +219,10 @@ impl Ledger {
     /// Makes all that differs from `since` pending, with today's filters on both sides.
     pub fn catch_up(&mut self, since: &Snapshot) {
         let changes = since.changes(&self.snapshot(0));
-        self.pending =
-            changes.into_iter().filter_map(|(at, change)| self.refilter(&at, change).map(|kept| (at, kept))).collect();
+        self.pending = changes
+            .into_iter()
+            .filter_map(|(at, change)| self.refilter(&at, change, &self.covering(&at)).map(|kept| (at, kept)))
+            .collect();
     }
 
     pub fn note_sent(&mut self, batch: Arc<[Event]>) {

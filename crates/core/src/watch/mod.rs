@@ -12,6 +12,7 @@ mod options;
 pub mod raw;
 #[cfg(test)]
 mod replay;
+mod resume;
 mod roots;
 pub(crate) mod sentinel;
 mod source;
@@ -45,6 +46,8 @@ pub struct Stats {
     pub watches: usize,
     pub polled_directories: usize,
     pub rescans: usize,
+    /// Grows while files that `await_write_finish` holds are being written.
+    pub writes_seen: u64,
 }
 
 /// `handed` is how many events the host has handed out so far.

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use super::anchors::Anchors;
 use super::coverage::Coverage;
 use super::dirty::{Dirty, Marks};
 use super::ledger::{Directory, Ledger};
 use super::source::{Key, Sensor};
-use super::writes::{Writer, Writes};
+use super::writes::{Identity, Writer, Writes};
 use crate::error::{Context, Result, optional};
 use crate::filter::gitignore;
 use crate::index::meta::Meta;
@@ -38,9 +38,16 @@ impl Sighting {
     }
 }
 
-/// `None` if the kernel won't say.
-pub fn has_writer(tree: &Tree<Directory>, inode: u64) -> Option<bool> {
-    tree.with_inode(inode).next().map_or(Some(false), |id| sys::has_writer(&tree.path(id)))
+/// `None` if the kernel won't say. Files on different devices may share an identity, so one name on each is asked.
+pub fn has_writer(tree: &Tree<Directory>, (inode, birth): Identity) -> Option<bool> {
+    let device = |id: NodeId| tree[id].parent().and_then(|parent| Some(tree[parent].directory()?.device));
+    let mut asked = HashSet::new();
+    let names = tree.with_inode(inode).filter(|&id| tree[id].meta().birth == birth);
+    let answers: Vec<_> = names
+        .filter(|&id| device(id).is_none_or(|device| asked.insert(device)))
+        .map(|id| sys::has_writer(&tree.path(id)))
+        .collect();
+    if answers.contains(&Some(true)) { Some(true) } else { (!answers.contains(&None)).then_some(false) }
 }
 
 pub struct Tracker {
@@ -120,7 +127,7 @@ impl Tracker {
                 let files = self.coverage.nodes(key).filter_map(|directory| tree.child(directory, &name));
                 files.for_each(|id| writes.saw(tree[id].meta(), Writer::Open));
             }
-            writes.end_pass(|(inode, _)| has_writer(tree, inode));
+            writes.end_pass(|identity| has_writer(tree, identity));
         }
         self.tidy();
         Ok(())

@@ -33,11 +33,12 @@ pub struct Writes {
     closed: Vec<Identity>,
     /// No review is due before this.
     next_review: Option<Instant>,
+    pub touches: u64,
 }
 
 impl Writes {
     pub fn new(quiet: Duration) -> Self {
-        Self { quiet, files: HashMap::new(), closed: Vec::new(), next_review: None }
+        Self { quiet, files: HashMap::new(), closed: Vec::new(), next_review: None, touches: 0 }
     }
 
     /// The file's content changed.
@@ -47,6 +48,7 @@ impl Writes {
             let write = self.files.entry((meta.inode, meta.birth)).or_insert(Write { writer: None, active, review_at });
             (write.active, write.review_at) = (active, review_at);
             self.next_review.get_or_insert(review_at);
+            self.touches += 1;
         }
     }
 
