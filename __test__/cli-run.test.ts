@@ -69,6 +69,9 @@ test.for([
   [['rbash', '-c', 'echo {name} end'], '"+(6*7)+"$((6*7)).x end'],
   [['flock', 'lock', '-c', 'echo {name} end'], '"+(6*7)+"$((6*7)).x end'],
   [['flock', 'lock', 'sh', '-c', 'echo {name} end'], '"+(6*7)+"$((6*7)).x end'],
+  [['flock', '-w', '9', 'lock', '-c', 'echo {name} end'], '"+(6*7)+"$((6*7)).x end'],
+  [['flock', '-n', 'lock', 'echo', '-c', '{ext}', 'end'], '-c x end'],
+  [['flock', import.meta.filename, 'echo', '-c', '{ext}', 'end'], '-c x end'],
   [['flock', 'lock', 'printf', '%s %s end\\n', '-c', '{ext}'], '-c x end'],
 ])('%j runs no name as code', async ([words, line], context) => {
   needs(context, words[0])

@@ -14,10 +14,7 @@ const PLACEHOLDER = /(?<!\$)\{(|dir|name|stem|ext)\}/g
 /** Each program that takes code, and the flag that it comes after. */
 type Languages = [program: RegExp, flag: RegExp][]
 
-const SHELLS: Languages = [
-  [/^r?(?:a|ba|da|hu|[lmo]?k|pdk|po|ya|z)?sh(?:\.exe)?$/, /^-[a-z]*c[a-z]*$/],
-  [/^(?:flock|runuser|script|sg|su)$/, /^(?:-[a-z]*c|--command)$/],
-]
+const SHELLS: Languages = [[/^r?(?:a|ba|da|hu|[lmo]?k|pdk|po|ya|z)?sh(?:\.exe)?$/, /^-[a-z]*c[a-z]*$/]]
 /** No quoting is known to be safe in these. */
 const OTHER_SHELLS: Languages = [
   [/^(?:cmd|powershell|pwsh)(?:\.exe)?$/i, /^(?:\/[ck].*|--?c|--?com\w*)$/i],
@@ -29,6 +26,13 @@ const INTERPRETERS: Languages = [
   [/^python[\d.]*(?:\.exe)?$/i, /^-[a-zA-Z]*c$/],
   [/^(?:perl|ruby)(?:\.exe)?$/i, /^-[\w.]*[eE]$/],
   [/^php(?:\.exe)?$/i, /^-r$/],
+]
+
+/** Each program that passes its `-c` to a shell, and its other flags that take a value. */
+const WRAPPERS: [program: RegExp, takesValue: RegExp][] = [
+  [/^flock$/, /^(?:-[a-z]*[wE]|--timeout|--wait|--conflict-exit-code)$/],
+  [/^(?:runuser|sg|su)$/, /^(?:-[a-z]*[gGsw]|--group|--shell)$/],
+  [/^script$/, /^-[a-z]*[BEIOTmo]$/],
 ]
 
 const variableFor = (part: string): string => `WATCHPOINT_${(part || 'path').toUpperCase()}`
@@ -65,8 +69,6 @@ function withVariables(script: string): string {
 function codeIn(words: string[], languages: Languages): number[] {
   return languages.flatMap(([program, flag]) => {
     const start = words.findIndex((word) => program.test(basename(word)))
-    // These take a lock file or a user first.
-    let operands = Number(/^(?:flock|runuser|script|sg|su)$/.test(basename(words[start] ?? '')))
     let hasFlag = false
     const places: number[] = []
     for (let at = start + 1; start >= 0 && at < words.length; at++) {
@@ -81,9 +83,23 @@ function codeIn(words: string[], languages: Languages): number[] {
         if (languages !== INTERPRETERS) break
       }
       // Anything but a flag's value is a script file or an argument, and the flags after it are not the program's.
-      else if ((!/^[-/]/.test(before) || at === start + 1) && operands-- <= 0) break
+      else if (!/^[-/]/.test(before) || at === start + 1) break
     }
     return places
+  })
+}
+
+/** As in `flock FILE -c SCRIPT`. A second operand starts another command, whose `-c` is its own. */
+function wrappedScripts(words: string[]): number[] {
+  return WRAPPERS.flatMap(([program, takesValue]) => {
+    const start = words.findIndex((word) => program.test(basename(word)))
+    for (let at = start + 1, operands = 0; start >= 0 && at < words.length && operands < 2; at++) {
+      const word = words[at] as string
+      if (/^(?:-[a-z]*c|--command)$/.test(word)) return at + 1
+      if (takesValue.test(word)) at++
+      else if (!word.startsWith('-')) operands++
+    }
+    return []
   })
 }
 
@@ -116,7 +132,7 @@ export class Template {
     if (beyondQuoting(words).some(hasPlaceholder)) {
       throw new UsageError('that shell would read a file name as code; call the program itself, or a script file')
     }
-    const scripts = codeIn(words, SHELLS)
+    const scripts = [...codeIn(words, SHELLS), ...wrappedScripts(words)]
     const programs = codeIn(words, INTERPRETERS).filter((at) => !scripts.includes(at))
     this.#code = [...scripts, ...programs]
     this.isPerFile = words.some((word, at) => !programs.includes(at) && hasPlaceholder(word))
