@@ -165,6 +165,7 @@ test.for([
   [['--on', '*.c', 'make && ./run'], 'without a shell'],
   [['--', 'pwsh', '-c', 'cat {}'], 'as code'],
   [['--', 'fish', '-lc', 'cat {}'], 'as code'],
+  [['--', 'fish', '-C', 'cat {}'], 'as code'],
   [['--', 'tcsh', '-fc', 'cat {}'], 'as code'],
   [['--', 'fish', '--command=cat {}'], 'as code'],
   [['--', 'su', '--command=cat {}'], 'as code'],

@@ -18,7 +18,7 @@ const SHELLS: Languages = [[/^r?(?:a|ba|da|hu|[lmo]?k|pdk|po|ya|z)?sh(?:\.exe)?$
 /** No quoting is known to be safe in these. */
 const OTHER_SHELLS: Languages = [
   [/^(?:cmd|powershell|pwsh)(?:\.exe)?$/i, /^(?:\/[ck].*|--?c|--?com\w*)$/i],
-  [/^(?:elvish|fish|nu|t?csh|xonsh)(?:\.exe)?$/, /^(?:-[a-z]*c|--command)/],
+  [/^(?:elvish|fish|nu|t?csh|xonsh)(?:\.exe)?$/i, /^(?:-[a-z]*c|--command)/i],
   [/^(?:flock|runuser|script|su)$/, /^--command=/],
 ]
 const INTERPRETERS: Languages = [
