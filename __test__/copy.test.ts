@@ -250,6 +250,23 @@ describe('in the middle of a long run', () => {
     expect(withoutDigests(to.at('D'))).toBe(withoutDigests(t.at('S')))
   })
 
+  test("a kill leaves a move's source intact, and the file that it was overwriting whole", async (context) => {
+    const [t, to] = [slowTree(), otherDevice(context)]
+    to.write('D/big', 'old')
+    const killed = node(
+      ({ wp, from, to }) =>
+        wp.move(from, to, {
+          concurrency: 1,
+          verify: true,
+          ifExists: 'overwrite',
+          onProgress: ({ bytesDone }) => bytesDone > 100 && process.kill(process.pid, 'SIGKILL'),
+        }),
+      { from: t.at('S'), to: to.at('D') },
+    )
+    expect([(await killed.ended).signal, to.list('D')]).toEqual(['SIGKILL', ['D/a', 'D/a2', 'D/big', 'D/z-twin']])
+    expect([to.stat('D/big').size, t.list('S').length, t.stat('S/big').size]).toEqual([3, 5, SIZE])
+  })
+
   test('what appears at the destination is not replaced', async (context) => {
     const [t, to] = [slowTree(), otherDevice(context)]
     await expect(
