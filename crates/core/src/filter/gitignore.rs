@@ -39,6 +39,8 @@ impl Patterns {
         let mut in_use = lock(&IN_USE);
         if in_use.len() == in_use.capacity() {
             in_use.retain(|_, known| known.strong_count() > 0);
+            let live = in_use.len();
+            in_use.reserve(live);
         }
         in_use.insert(digest, Arc::downgrade(&patterns));
         Ok(patterns)
