@@ -23,7 +23,7 @@ const stolenTicks = () => Number(readFileSync('/proc/stat', 'utf8').split(/\s+/)
 
 /** The half that the host disturbed least; all of them where it took nothing. @param {Round[]} all */
 function quietest(all) {
-  const most = all.map(({ stolen }) => stolen).sort((a, b) => a - b)[all.length >> 1]
+  const most = median(all.map(({ stolen }) => stolen))
   return all.filter(({ stolen }) => stolen <= most)
 }
 

@@ -10,11 +10,21 @@ export type PathLike = string | URL
 /** Anything that `path.resolve` would change in an absolute POSIX path, or in a list of them. */
 const UNTIDY = /\/\.{0,2}(?:[/\0]|$)/
 
+/** @internal The path has bytes that are not UTF-8. */
+export function hasStrayBytes(path: string): boolean {
+  return /\p{Surrogate}/u.test(path)
+}
+
+/** @internal `realpath`, keeping bytes that are not UTF-8. */
+export function exactRealPath(path: string): string {
+  return native().pathText(realpathSync.native(pathToBuffer(path), 'buffer'))
+}
+
 /** @internal `path.resolve`, also in a working directory whose name is not UTF-8, which Node would garble. */
 export function resolvePath(path: string): string {
   const resolved = resolve(path)
   if (!resolved.includes('\uFFFD') || path[0] === '/' || process.platform === 'win32') return resolved
-  return resolve(native().pathText(realpathSync.native('.', 'buffer')), path)
+  return resolve(exactRealPath('.'), path)
 }
 
 function fromUrl(url: PathLike, name: string): string {

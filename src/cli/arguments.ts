@@ -3,7 +3,7 @@
 import { readFileSync } from 'node:fs'
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { native } from '../native/load.js'
-import { displayPath, fromList } from '../paths.js'
+import { displayPath, fromList, hasStrayBytes } from '../paths.js'
 
 /** The command was used wrongly. It exits with 2. */
 export class UsageError extends Error {}
@@ -65,7 +65,7 @@ export function splitCommandLine(all: string[]): { args: string[]; trailing: str
   const [args, rest] = [[] as string[], [...all]]
   for (let arg = rest.shift(); arg !== undefined; arg = rest.shift()) {
     if (takesCommand && arg === '--') {
-      const stray = rest.find((word) => /\p{Surrogate}/u.test(word))
+      const stray = rest.find(hasStrayBytes)
       if (stray) throw new UsageError(`cannot pass '${displayPath(stray)}' to a command: it is not UTF-8`)
       return { args, trailing: rest }
     }

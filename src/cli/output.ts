@@ -4,7 +4,7 @@ import { once } from 'node:events'
 import { constants } from 'node:os'
 import { sep } from 'node:path'
 import { displayPath, FsError, pathToBuffer, type WatchEvent } from '../../index.js'
-import { toPath } from '../paths.js'
+import { hasStrayBytes, toPath } from '../paths.js'
 
 /** Clears whatever stands on the terminal's last line, such as a progress bar, before other text is written. */
 export const statusLine = { clear: (): void => {} }
@@ -21,7 +21,7 @@ export function endOnClosedPipe(): void {
 export async function print(text: string): Promise<void> {
   if (process.stdout.isTTY) statusLine.clear()
   // A name that was left unescaped goes out as the bytes that it is.
-  const exact = /\p{Surrogate}/u.test(text) ? pathToBuffer(text) : text
+  const exact = hasStrayBytes(text) ? pathToBuffer(text) : text
   if (text !== '' && !process.stdout.write(exact)) await once(process.stdout, 'drain')
 }
 

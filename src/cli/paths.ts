@@ -1,10 +1,9 @@
 // Paths as people type them.
 
-import { realpathSync, statSync } from 'node:fs'
+import { statSync } from 'node:fs'
 import { sep } from 'node:path'
 import type { Command } from 'commander'
-import { native } from '../native/load.js'
-import { pathToBuffer, toPath } from '../paths.js'
+import { exactRealPath, pathToBuffer, toPath } from '../paths.js'
 
 /** Spells paths at or below `root` from `root` as it was typed, as `find` does. None looks like an option. */
 export function asTyped(root: string): (path: string) => string {
@@ -29,7 +28,7 @@ export function isDirectory(path: string): boolean {
 /** The path itself where it can't be told. */
 export function realPath(path: string): string {
   try {
-    return native().pathText(realpathSync.native(pathToBuffer(path), 'buffer'))
+    return exactRealPath(path)
   } catch {
     return path
   }

@@ -2,6 +2,7 @@
 
 import { displayPath, type WatchEvent, type Watcher, type WatchOptions, watch } from '../../index.js'
 import { asArray } from '../checks.js'
+import { hasStrayBytes } from '../paths.js'
 import { either, globTest } from '../watch/handlers.js'
 import { UsageError } from './arguments.js'
 import { Child, stopAll, suspendTogether } from './child.js'
@@ -49,7 +50,7 @@ function invocations({ template, matches }: Rule, events: WatchEvent[]): Invocat
     else if (!event.isDirectory && matches(event, event.path)) files.add(event.path)
   }
   return [...files].flatMap((path) => {
-    if (!/\p{Surrogate}/u.test(path)) return template.forFile(path)
+    if (!hasStrayBytes(path)) return template.forFile(path)
     complain(`cannot pass '${showPath(path)}' to a command: its name is not UTF-8`)
     return []
   })

@@ -87,7 +87,7 @@ pub fn transfer(job: &Job, request: &Request) -> Result<Outcome> {
     meter.finish();
     let mut outcome = tally(&items, State::Done);
     (outcome.skipped, outcome.unexpected) = (newcomers.clone(), newcomers);
-    for item in items.into_iter().filter(|item| matches!(item.state, State::Skipped | State::Kept)) {
+    for item in items.into_iter().filter(|item| item.state.is_left()) {
         if item.state == State::Kept || !item.can_be_copied() {
             outcome.unexpected.push(item.from.clone());
         }

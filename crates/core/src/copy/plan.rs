@@ -24,6 +24,13 @@ pub enum State {
     Kept,
 }
 
+impl State {
+    /// The source is left as it is, and the caller is told.
+    pub fn is_left(self) -> bool {
+        matches!(self, Self::Skipped | Self::Kept)
+    }
+}
+
 pub struct Item {
     pub from: Vec<u8>,
     pub to: Vec<u8>,

@@ -138,11 +138,8 @@ fn remove_files(job: &Job, request: &Request, items: &mut [Item]) -> Result<()> 
 
 /// `rmdir` refuses a directory with anything left in it, which is what keeps newcomers safe.
 fn remove_directories(job: &Job, items: &mut [Item]) -> Result<Vec<Vec<u8>>> {
-    let mut remaining: HashSet<Vec<u8>> = items
-        .iter()
-        .filter(|item| matches!(item.state, State::Skipped | State::Kept))
-        .map(|item| item.from.clone())
-        .collect();
+    let mut remaining: HashSet<Vec<u8>> =
+        items.iter().filter(|item| item.state.is_left()).map(|item| item.from.clone()).collect();
     let mut newcomers = Vec::new();
     for item in items.iter_mut().rev().filter(|item| item.state == State::Copied) {
         job.check()?;

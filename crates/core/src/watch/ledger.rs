@@ -31,6 +31,13 @@ pub struct Directory {
     pub ancestors: Ancestors,
 }
 
+impl Tree<Directory> {
+    /// The device of the directory that holds the node. A root has none.
+    pub fn parent_device(&self, id: NodeId) -> Option<u64> {
+        Some(self[self[id].parent()?].directory()?.device)
+    }
+}
+
 pub struct Root {
     pub path: Arc<[u8]>,
     pub max_depth: u32,

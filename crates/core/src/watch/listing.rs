@@ -85,7 +85,7 @@ impl Tracker {
 
     fn task(&mut self, root: NodeId, id: NodeId, scope: Scope, deep: bool) -> Option<Task> {
         let tree = &mut self.ledger.tree;
-        let parent_device = tree[id].parent().and_then(|parent| Some(tree[parent].directory()?.device));
+        let parent_device = tree.parent_device(id);
         let directory = tree[id].directory_mut()?;
         directory.ticket = directory.ticket.wrapping_add(1);
         // This listing takes the place of one that is under way or has failed.

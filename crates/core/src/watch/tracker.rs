@@ -40,11 +40,10 @@ impl Sighting {
 
 /// `None` if the kernel won't say. Files on different devices may share an identity, so one name on each is asked.
 pub fn has_writer(tree: &Tree<Directory>, (inode, birth): Identity) -> Option<bool> {
-    let device = |id: NodeId| tree[id].parent().and_then(|parent| Some(tree[parent].directory()?.device));
     let mut asked = HashSet::new();
     let names = tree.with_inode(inode).filter(|&id| tree[id].meta().birth == birth);
     let answers: Vec<_> = names
-        .filter(|&id| device(id).is_none_or(|device| asked.insert(device)))
+        .filter(|&id| tree.parent_device(id).is_none_or(|device| asked.insert(device)))
         .map(|id| sys::has_writer(&tree.path(id)))
         .collect();
     if answers.contains(&Some(true)) { Some(true) } else { (!answers.contains(&None)).then_some(false) }

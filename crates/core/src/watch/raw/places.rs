@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 use crate::path;
 use crate::watch::source::Key;
 
-#[derive(Clone, PartialEq)]
+#[derive(Clone)]
 pub struct Place {
     pub path: Vec<u8>,
     pub root: Vec<u8>,
