@@ -4,13 +4,15 @@ use std::any::Any;
 use std::collections::VecDeque;
 use std::marker::PhantomData;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Condvar, Mutex};
 use std::time::{Duration, Instant};
+
+use parking_lot::{Condvar, Mutex};
 
 use crate::error::{Context, Error, Result};
 use crate::progress::{self, Progress};
-use crate::sync::{lock, wait_until};
+use crate::sync::wait_until;
 
 /// How many messages may wait for the host before [`Sender::send`] blocks.
 const BACKLOG: usize = 16;
@@ -55,7 +57,7 @@ impl Job {
 
     pub fn cancel(&self) {
         self.cancelled.store(true, Ordering::Relaxed);
-        let hook = lock(&self.state).on_cancel.take();
+        let hook = self.state.lock().on_cancel.take();
         self.changed.notify_all();
         if let Some(hook) = hook {
             hook();
@@ -64,7 +66,7 @@ impl Job {
 
     /// For work that sleeps on something else: `hook` must wake it. It replaces an earlier hook.
     pub fn on_cancel(&self, hook: impl FnOnce() + Send + 'static) {
-        lock(&self.state).on_cancel = Some(Box::new(hook));
+        self.state.lock().on_cancel = Some(Box::new(hook));
         if self.is_cancelled() {
             self.cancel();
         }
@@ -75,22 +77,22 @@ impl Job {
     }
 
     pub(crate) fn progress(&self, progress: Progress) {
-        lock(&self.state).queue.retain(|message| !matches!(message, Message::Progress(_)));
+        self.state.lock().queue.retain(|message| !matches!(message, Message::Progress(_)));
         self.push(Message::Progress(progress));
     }
 
     /// The host is behind, and [`Sender::send`] would block.
     pub fn is_full(&self) -> bool {
-        lock(&self.state).queue.len() >= BACKLOG
+        self.state.lock().queue.len() >= BACKLOG
     }
 
     /// Waits for the work to stop, and says whether it has.
     pub fn wait_for_end(&self, deadline: Instant) -> bool {
-        wait_until(&self.changed, lock(&self.state), Some(deadline), |state| state.ended).ended
+        wait_until(&self.changed, self.state.lock(), Some(deadline), |state| state.ended).ended
     }
 
     fn push(&self, message: Message<Box<dyn Any + Send>>) {
-        let mut state = lock(&self.state);
+        let mut state = self.state.lock();
         if state.ended {
             return;
         }
@@ -123,7 +125,7 @@ impl<T: Send + 'static> Sender<T> {
     }
 
     fn wait_for_room(&self) -> Result<()> {
-        drop(wait_until(&self.changed, lock(&self.state), None, |state| {
+        drop(wait_until(&self.changed, self.state.lock(), None, |state| {
             state.queue.len() < BACKLOG || self.is_cancelled()
         }));
         self.check()
@@ -157,7 +159,7 @@ impl<T: Send + 'static> Sender<T> {
         let slot = Arc::new(Mutex::new(Some(self)));
         let theirs = Arc::clone(&slot);
         let started = spawn_thread(move || {
-            let sender = lock(&theirs).take();
+            let sender = theirs.lock().take();
             if let Some(sender) = sender {
                 sender.run(work);
             }
@@ -191,7 +193,7 @@ impl<T: 'static> Receiver<T> {
 
     /// The next message, or `None` once `deadline` has passed.
     pub fn take(&self, deadline: Option<Instant>) -> Option<Message<T>> {
-        let mut state = lock(&self.0.state);
+        let mut state = self.0.state.lock();
         loop {
             state = wait_until(&self.0.changed, state, deadline, |state| !state.queue.is_empty());
             if state.queue.len() >= BACKLOG {
@@ -215,7 +217,7 @@ impl<T: 'static> Receiver<T> {
 
     /// Calls `waker` once, on any thread, as soon as there is a message or the job has ended.
     pub fn wake_with(&self, waker: impl FnOnce() + Send + 'static) {
-        let mut state = lock(&self.0.state);
+        let mut state = self.0.state.lock();
         if state.queue.is_empty() && !state.ended {
             state.waker = Some(Box::new(waker));
         } else {

@@ -1,13 +1,15 @@
 //! Threads. They are started only when there is work for them, and no call ever waits for another's consumer.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Condvar, LazyLock, Mutex};
+use std::sync::{Arc, LazyLock};
 use std::thread::Scope;
 use std::time::{Duration, Instant};
 
+use parking_lot::{Condvar, Mutex};
+
 use crate::error::{Error, Result};
 use crate::job::{self, Job, Receiver, Sender};
-use crate::sync::{into_inner, lock, wait_until};
+use crate::sync::wait_until;
 
 /// The threads for a call: what was asked for, or one a core.
 pub fn threads(concurrency: Option<usize>) -> usize {
@@ -43,14 +45,14 @@ pub fn run<T: Send, S: Default + Send>(
     let queue = Mutex::new(Queue { tasks, started: 1, busy: 0, failure: None, finished: Vec::new() });
     let pool = Pool { queue, changed: Condvar::new(), threads, work };
     std::thread::scope(|scope| pool.serve(scope));
-    let queue = into_inner(pool.queue);
+    let queue = pool.queue.into_inner();
     queue.failure.map_or(Ok(queue.finished), Err)
 }
 
 impl<T: Send, S: Default + Send, F: Fn(&mut S, T, &mut Vec<T>) -> Result<()> + Sync> Pool<T, S, F> {
     fn serve<'scope>(&'scope self, scope: &'scope Scope<'scope, '_>) {
         let (mut state, mut added) = (S::default(), Vec::new());
-        let mut queue = lock(&self.queue);
+        let mut queue = self.queue.lock();
         loop {
             queue = wait_until(&self.changed, queue, None, |queue| {
                 !queue.tasks.is_empty() || queue.busy == 0 || queue.failure.is_some()
@@ -69,7 +71,7 @@ impl<T: Send, S: Default + Send, F: Fn(&mut S, T, &mut Vec<T>) -> Result<()> + S
                 self.changed.notify_one();
             }
             let result = job::guarded(|| (self.work)(&mut state, task, &mut added));
-            queue = lock(&self.queue);
+            queue = self.queue.lock();
             queue.busy -= 1;
             queue.tasks.append(&mut added);
             if let Err(error) = result {
@@ -125,11 +127,11 @@ impl Crew {
     ) -> Receiver<T> {
         let (sender, receiver) = job::channel();
         let slot = Arc::new(Mutex::new(Some(sender)));
-        let take = move || lock(&slot).take();
+        let take = move || slot.lock().take();
         let (cancelled, unstarted) = (take.clone(), take.clone());
         receiver.job().on_cancel(move || drop(cancelled()));
 
-        let mut roster = lock(&self.roster);
+        let mut roster = self.roster.lock();
         roster.waiting.push_back(Box::new(move || take().map_or((), |sender| sender.run(work))));
         if roster.waiting.len() <= roster.idle {
             drop(roster);
@@ -144,11 +146,11 @@ impl Crew {
     }
 
     fn serve(&self) {
-        let mut roster = lock(&self.roster);
+        let mut roster = self.roster.lock();
         while let Some(call) = roster.waiting.pop_front() {
             drop(roster);
             call();
-            roster = lock(&self.roster);
+            roster = self.roster.lock();
             roster.idle += 1;
             roster =
                 wait_until(&self.arrived, roster, Some(Instant::now() + LINGER), |roster| !roster.waiting.is_empty());

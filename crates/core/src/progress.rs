@@ -1,10 +1,10 @@
 //! Progress, counted by many threads and reported now and then.
 
-use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
+
 use crate::job::Job;
-use crate::sync::lock;
 
 /// The least time between two reports that reach the host.
 pub const SPACING: Duration = Duration::from_millis(100);
@@ -50,7 +50,7 @@ impl<'a> Meter<'a> {
     /// Starts counting from zero.
     pub fn stage(&self, stage: &'static str, files_total: u64, bytes_total: u64) {
         if let Some(state) = &self.state {
-            let progress = &mut lock(state).0;
+            let progress = &mut state.lock().0;
             let path = std::mem::take(&mut progress.path);
             *progress = Progress { stage, files_total, bytes_total, path, ..Progress::default() };
         }
@@ -58,7 +58,7 @@ impl<'a> Meter<'a> {
 
     pub fn advance(&self, path: &[u8], files: u64, bytes: u64) {
         let Some(state) = &self.state else { return };
-        let (progress, next_offer) = &mut *lock(state);
+        let (progress, next_offer) = &mut *state.lock();
         progress.files_done += files;
         progress.bytes_done += bytes;
         // A file may hold more than it claimed, and a scan learns its total as it goes.
@@ -75,7 +75,7 @@ impl<'a> Meter<'a> {
     /// The last report. What failed or turned out shorter leaves the totals.
     pub fn finish(&self) {
         if let Some(state) = &self.state {
-            let progress = lock(state).0.clone();
+            let progress = state.lock().0.clone();
             let (files_total, bytes_total) = (progress.files_done, progress.bytes_done);
             self.job.progress(Progress { files_total, bytes_total, is_last: true, ..progress });
         }

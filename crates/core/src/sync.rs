@@ -1,28 +1,23 @@
-//! Locking that survives a panic elsewhere: the panic has already ended its job with an error.
+//! Waiting on a condition variable with a deadline that may be absent.
+//!
+//! The locks are parking_lot's, which a panic does not poison. That is what is wanted here: a panic has already ended
+//! its own job with an error, and other jobs that share the lock must go on.
 
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
+use parking_lot::{Condvar, MutexGuard};
 
-pub fn into_inner<T>(mutex: Mutex<T>) -> T {
-    mutex.into_inner().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Sleeps until `done` holds or `deadline` has passed.
+/// Sleeps until `done` holds or `deadline` has passed, and gives the guard back.
 pub fn wait_until<'a, T>(
     signal: &Condvar,
-    guard: MutexGuard<'a, T>,
+    mut guard: MutexGuard<'a, T>,
     deadline: Option<Instant>,
     mut done: impl FnMut(&T) -> bool,
 ) -> MutexGuard<'a, T> {
-    match deadline.map(|at| at.saturating_duration_since(Instant::now())) {
-        None => signal.wait_while(guard, |value| !done(value)).unwrap_or_else(PoisonError::into_inner),
-        Some(left) if left.is_zero() => guard,
-        Some(left) => {
-            signal.wait_timeout_while(guard, left, |value| !done(value)).unwrap_or_else(PoisonError::into_inner).0
-        }
+    match deadline {
+        None => signal.wait_while(&mut guard, |value| !done(value)),
+        Some(at) if at <= Instant::now() => {}
+        Some(at) => _ = signal.wait_while_until(&mut guard, |value| !done(value), at),
     }
+    guard
 }

@@ -10,7 +10,7 @@ use crate::job::{self, Receiver, Sender};
 use crate::stat::FileId;
 use crate::sys::{self, Links};
 use crate::text::{self, Encoding};
-use crate::watch::sentinel::{Inbox, Sentinel};
+use crate::watch::path_watcher::{Inbox, PathWatcher};
 
 /// In bytes of the file. Without a limit, a file with no line ends would fill the memory.
 pub const LONGEST_LINE: usize = 16 << 20;
@@ -186,7 +186,7 @@ impl Log {
 pub fn tail(path: Vec<u8>, start: Start, encoding: Option<Encoding>) -> Receiver<Lines> {
     job::stream(move |output| {
         let inbox = Arc::<Inbox>::default();
-        let mut sentinel = Sentinel::new(vec![path.clone()], Arc::clone(&inbox));
+        let mut watcher = PathWatcher::new(vec![path.clone()], Arc::clone(&inbox));
         output.on_cancel(move || inbox.wake());
         let mut log = Log::open(&path, encoding)?;
         log.seek(start).at(ACTION, &path)?;
@@ -230,7 +230,7 @@ pub fn tail(path: Vec<u8>, start: Start, encoding: Option<Encoding>) -> Receiver
                 std::mem::replace(&mut log, next).finish(output);
                 continue;
             }
-            sentinel.wait((is_behind || named != Some(log.id)).then(|| Instant::now() + RECHECK));
+            watcher.wait((is_behind || named != Some(log.id)).then(|| Instant::now() + RECHECK));
         }
     })
 }

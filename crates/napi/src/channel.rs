@@ -1,14 +1,14 @@
 //! The one transport. JavaScript pulls a job's messages from a [`Channel`], and its [`Runtime`] wakes it when more come.
 
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use napi::bindgen_prelude::*;
 use napi::threadsafe_function::{ThreadsafeFunction, ThreadsafeFunctionCallMode};
 use napi_derive::napi;
+use parking_lot::Mutex;
 use watchpoint_core::job::{self, Job, Message, Receiver};
 use watchpoint_core::progress::Progress;
-use watchpoint_core::sync::lock;
 
 use crate::convert::{Failure, JsPath, duration};
 
@@ -35,7 +35,7 @@ impl Runtime {
         let wake = wake.build_threadsafe_function().weak::<true>().callee_handled::<false>().build()?;
         let shared = Arc::new(Mutex::new(Shared { wake: Some(wake), jobs: Vec::new() }));
         env.add_env_cleanup_hook(Arc::clone(&shared), |shared| {
-            let Shared { jobs, wake } = std::mem::take(&mut *lock(&shared));
+            let Shared { jobs, wake } = std::mem::take(&mut *shared.lock());
             drop(wake);
             let (jobs, deadline) = (jobs.iter().filter_map(Weak::upgrade).collect::<Vec<_>>(), Instant::now() + GRACE);
             jobs.iter().for_each(|job| job.cancel());
@@ -47,7 +47,7 @@ impl Runtime {
     /// The job is stopped when this environment ends.
     #[napi(catch_unwind)]
     pub fn adopt(&self, channel: &Channel) {
-        let jobs = &mut lock(&self.0).jobs;
+        let jobs = &mut self.0.lock().jobs;
         if jobs.len() == jobs.capacity() {
             jobs.retain(|job| job.strong_count() > 0);
             jobs.reserve(jobs.len());
@@ -60,13 +60,13 @@ impl Runtime {
     pub fn wake_for(&self, channel: &Channel, ticket: u32) {
         let shared = Arc::clone(&self.0);
         channel.0.wake_with(Box::new(move || {
-            lock(&shared).wake.iter().for_each(|wake| _ = wake.call(ticket, ThreadsafeFunctionCallMode::NonBlocking));
+            shared.lock().wake.iter().for_each(|wake| _ = wake.call(ticket, ThreadsafeFunctionCallMode::NonBlocking));
         }));
     }
 
     #[napi(catch_unwind)]
     pub fn keep_alive(&self, env: &Env, alive: bool) -> Result<()> {
-        let Some(wake) = lock(&self.0).wake.as_ref().map(Wake::raw) else { return Ok(()) };
+        let Some(wake) = self.0.lock().wake.as_ref().map(Wake::raw) else { return Ok(()) };
         let set =
             if alive { napi::sys::napi_ref_threadsafe_function } else { napi::sys::napi_unref_threadsafe_function };
         // SAFETY: this is the environment's own thread, and only its clean-up hook, on this thread, releases `wake`.

@@ -1,8 +1,9 @@
 //! What is to be copied or moved, and every reason to refuse that can be known before the first write.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
+use parking_lot::Mutex;
 
 use super::{IfExists, Request};
 use crate::error::{Context, Error, Result, optional};
@@ -10,7 +11,6 @@ use crate::job::Job;
 use crate::path;
 use crate::scan::{Scanner, Work};
 use crate::stat::{FileId, Kind, Stat};
-use crate::sync::{into_inner, lock};
 use crate::sys::{self, Links};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -80,7 +80,7 @@ pub fn make(job: &Job, request: &Request) -> Result<(Vec<Item>, Option<Error>)> 
     let tops = tops(request)?;
     let unreadable = Mutex::new(None);
     let work =
-        Work { job, threads: request.effort.threads(), problem: &|error| _ = lock(&unreadable).get_or_insert(error) };
+        Work { job, threads: request.effort.threads(), problem: &|error| _ = unreadable.lock().get_or_insert(error) };
     let mut items = Vec::new();
     for top in tops {
         add_tree(request, work, top, &mut items)?;
@@ -113,7 +113,7 @@ pub fn make(job: &Job, request: &Request) -> Result<(Vec<Item>, Option<Error>)> 
         item.is_repeat = item.has_other_names && !linked.insert(item.stat.id());
         (item.existing, item.state) = (existing, if is_wanted { State::Planned } else { State::Skipped });
     }
-    Ok((items, into_inner(unreadable)))
+    Ok((items, unreadable.into_inner()))
 }
 
 /// Whether `item` takes the place of what is `there`. A directory is never replaced, and replaces only a link.

@@ -1,14 +1,14 @@
 //! `.gitignore` files: finding those that apply, and matching by git's rules.
 
-use std::sync::{Arc, LazyLock, Mutex, Weak};
+use std::sync::{Arc, LazyLock, Weak};
 
 use hashbrown::HashMap;
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
+use parking_lot::Mutex;
 
 use super::dialect;
 use crate::error::{Error, Result, optional};
 use crate::stat::Kind;
-use crate::sync::lock;
 use crate::sys::{self, Links};
 use crate::{path, text};
 
@@ -27,7 +27,7 @@ impl Patterns {
     fn of(content: &[u8]) -> std::result::Result<Arc<Self>, ignore::Error> {
         static IN_USE: LazyLock<Mutex<HashMap<blake3::Hash, Weak<Patterns>>>> = LazyLock::new(Mutex::default);
         let digest = blake3::hash(content);
-        if let Some(known) = lock(&IN_USE).get(&digest).and_then(Weak::upgrade) {
+        if let Some(known) = IN_USE.lock().get(&digest).and_then(Weak::upgrade) {
             return Ok(known);
         }
         let (mut builder, mut has_stray_bytes) = (GitignoreBuilder::new("."), false);
@@ -36,7 +36,7 @@ impl Patterns {
             has_stray_bytes |= builder.add_line(None, &pattern).is_ok() && str::from_utf8(&line).is_err();
         }
         let patterns = Arc::new(Self { digest, matcher: builder.build()?, has_stray_bytes });
-        let mut in_use = lock(&IN_USE);
+        let mut in_use = IN_USE.lock();
         if in_use.len() == in_use.capacity() {
             in_use.retain(|_, known| known.strong_count() > 0);
             let live = in_use.len();

@@ -2,15 +2,16 @@
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Condvar, Mutex};
 use std::time::{Duration, Instant};
+
+use parking_lot::{Condvar, Mutex};
 
 use super::{Algorithm, Digest, Hashed, Open, Reader};
 use crate::error::{Context, Result};
 use crate::job::{self, Sender};
 use crate::pool;
 use crate::progress::{Effort, Meter};
-use crate::sync::{lock, wait_until};
+use crate::sync::wait_until;
 use crate::sys::{self, Links};
 
 /// How far the threads may run ahead of the first result that is not yet sent.
@@ -61,7 +62,7 @@ pub fn hash_files(
         loop {
             let start = next.fetch_add(run_length, Ordering::Relaxed).min(paths.len());
             let run = &paths[start..paths.len().min(start + run_length)];
-            drop(wait_until(&changed, lock(&results), None, |results| start < results.first + LEAD || is_stopped()));
+            drop(wait_until(&changed, results.lock(), None, |results| start < results.first + LEAD || is_stopped()));
             if run.is_empty() || is_stopped() {
                 return Ok(());
             }
@@ -77,7 +78,7 @@ pub fn hash_files(
             let is_quick = began.elapsed() < SEND_EVERY;
             run_length = if is_quick { (run_length * 2).min(LONGEST_RUN).min(left / (8 * threads)).max(1) } else { 1 };
 
-            let mut guard = lock(&results);
+            let mut guard = results.lock();
             let slot = start - guard.first;
             if guard.slots.len() < slot + run.len() {
                 guard.slots.resize_with(slot + run.len(), || None);
@@ -88,14 +89,14 @@ pub fn hash_files(
     std::thread::scope(|scope| {
         let workers = std::thread::Builder::new().spawn_scoped(scope, || {
             let outcome = pool::run(threads, vec![(); threads.min(paths.len())], work);
-            lock(&results).workers_left = true;
+            results.lock().workers_left = true;
             changed.notify_all();
             outcome.map(drop)
         });
         let workers = workers.at("start a thread for", b"watchpoint")?;
         let sent = job::guarded(|| send_in_order(output, &results, &changed, keep_going));
         stopped.store(true, Ordering::Relaxed);
-        drop(lock(&results));
+        drop(results.lock());
         changed.notify_all();
         if sent.is_err() {
             // A large file that is under way must not delay the error.
@@ -117,7 +118,7 @@ fn send_in_order(
         let is_full = |results: &Results| {
             results.workers_left || results.slots.get(BATCH).is_some() && results.slots[0].is_some()
         };
-        let mut guard = wait_until(changed, lock(results), Some(Instant::now() + SEND_EVERY), is_full);
+        let mut guard = wait_until(changed, results.lock(), Some(Instant::now() + SEND_EVERY), is_full);
         let count = guard.slots.iter().take(BATCH).take_while(|slot| slot.is_some()).count();
         let ready: Vec<_> = (guard.first..).zip(guard.slots.drain(..count).flatten()).collect();
         guard.first += count;

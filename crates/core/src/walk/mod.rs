@@ -2,15 +2,16 @@
 
 mod sorted;
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
 
 use crate::error::Result;
 use crate::filter::Filter;
 use crate::job::Sender;
 use crate::scan::{Found, Scanner, Work};
 use crate::stat::{self, Kind};
-use crate::sync::{into_inner, lock};
 use crate::{path, pool};
 
 /// A batch is sent when it has this many entries...
@@ -100,7 +101,7 @@ pub fn walk(output: &Sender<Entries>, root: &[u8], options: &WalkOptions) -> Res
     let work =
         Work { job: output, threads: pool::threads(options.concurrency), problem: &|error| output.send_problem(error) };
     let batcher = Mutex::new(Batcher { output, batch: Entries::default(), last_sent: Instant::now() });
-    let hand_in = |entries: &mut Entries| lock(&batcher).add(entries);
+    let hand_in = |entries: &mut Entries| batcher.lock().add(entries);
     let visit = |entries: &mut Entries, depth, full: &[u8], found: &Found| {
         entries.push(options, full, depth, found);
         if entries.is_full() { hand_in(entries) } else { Ok(()) }
@@ -117,5 +118,5 @@ pub fn walk(output: &Sender<Entries>, root: &[u8], options: &WalkOptions) -> Res
             hand_in,
         )?;
     }
-    into_inner(batcher).flush()
+    batcher.into_inner().flush()
 }

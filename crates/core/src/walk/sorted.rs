@@ -4,16 +4,16 @@
 
 use std::collections::HashMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex};
 
 use jwalk::{DirEntry, Parallelism, WalkDirGeneric};
+use parking_lot::Mutex;
 
 use crate::error::{Context, Error, Result};
 use crate::path;
 use crate::scan::{Found, Scanner, Scope, Work};
 use crate::stat::Kind;
-use crate::sync::lock;
 use crate::sys::{self, Links};
 
 /// What is wrong with the directory's `.gitignore`, and what was found.
@@ -73,7 +73,7 @@ impl Step {
             let inner = found.as_mut().ok().and_then(|found| found.as_mut()?.inner.take());
             let verdict = (trouble.take(), found.transpose().map(|found| found.map(Box::new)));
             match child {
-                Err(_) => drop(lock(&self.stray).insert(at, verdict)),
+                Err(_) => drop(self.stray.lock().insert(at, verdict)),
                 Ok(entry) => {
                     entry.client_state.0 = verdict;
                     entry.read_children = entry.read_children.take().filter(|_| inner.is_some());
@@ -124,7 +124,7 @@ pub fn scan(
                 (std::mem::take(&mut entry.client_state.0), entry.read_children.as_ref().and_then(|read| read.error()))
             }
             Err(error) => {
-                lock(&step.stray).remove(&at).map_or(((None, None), Some(&*error)), |verdict| (verdict, None))
+                step.stray.lock().remove(&at).map_or(((None, None), Some(&*error)), |verdict| (verdict, None))
             }
         };
         let mut problems: Vec<Error> = trouble.into_iter().map(|error| *error).collect();

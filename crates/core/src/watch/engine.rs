@@ -12,7 +12,6 @@ use super::{Command, Output, Shared, Stats};
 use crate::error::Result;
 use crate::index::diff::{self, Change, Event, EventKind};
 use crate::job::Sender;
-use crate::sync::lock;
 
 /// With this many names dirty they are looked at without waiting for the window to end, which bounds their memory.
 const MOST_DIRTY: usize = 1 << 16;
@@ -199,7 +198,7 @@ impl<'a> Engine<'a> {
         let files = tracker.ledger.roots.keys().filter(|&&id| tracker.ledger.tree[id].directory().is_none());
         let (polled_files, watched_files): (Vec<&u32>, Vec<&u32>) =
             files.partition(|id| tracker.anchors.polled.contains(*id));
-        *lock(&self.shared.stats) = Stats {
+        *self.shared.stats.lock() = Stats {
             backend: tracker.sensor.name(),
             entries: tracker.entries,
             watches: tracker.coverage.watches() + watched_files.len(),

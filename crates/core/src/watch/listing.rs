@@ -1,6 +1,8 @@
 //! Reading directories into the index, in parallel: watch each, then list it, so that nothing falls between the two.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 use super::source::{Interest, Key, Sensor};
 use super::tracker::{Sighting, Tracker};
@@ -8,7 +10,6 @@ use crate::error::{Error, Result};
 use crate::index::tree::{Name, NodeId};
 use crate::job::Job;
 use crate::scan::{Scanner, Scope};
-use crate::sync::lock;
 use crate::sys::Links;
 use crate::{path, pool};
 
@@ -77,7 +78,7 @@ impl Tracker {
         pool::run(pool::threads(None), tasks, |(), mut task, more| {
             let listing = read(&mut task, &scanner, &sensor, job);
             job.check()?;
-            lock(&tracker).apply(task, listing, more);
+            tracker.lock().apply(task, listing, more);
             Ok(())
         })?;
         Ok(())

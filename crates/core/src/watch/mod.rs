@@ -9,18 +9,20 @@ mod engine;
 mod ledger;
 mod listing;
 mod options;
+pub(crate) mod path_watcher;
 pub mod raw;
 #[cfg(test)]
 mod replay;
 mod resume;
 mod roots;
-pub(crate) mod sentinel;
 mod source;
 mod tracker;
 mod writes;
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 use engine::Engine;
 use ledger::Ledger;
@@ -31,7 +33,6 @@ use crate::error::{Error, Result};
 use crate::index::diff::Event;
 use crate::index::snapshot::Snapshot;
 use crate::job::{self, Receiver, Sender};
-use crate::sync::lock;
 
 pub enum Output {
     /// From here on, nothing is missed.
@@ -80,11 +81,11 @@ fn closed() -> Error {
 
 impl Shared {
     fn next_command(&self) -> Option<Command> {
-        lock(&self.orders).0.pop_front()
+        self.orders.lock().0.pop_front()
     }
 
     fn order(&self, command: Command) {
-        let mut orders = lock(&self.orders);
+        let mut orders = self.orders.lock();
         let Some(remains) = orders.1.clone() else {
             orders.0.push_back(command);
             drop(orders);
@@ -104,12 +105,12 @@ impl Shared {
     }
 
     fn end(&self, remains: Remains) {
-        let mut orders = lock(&self.orders);
+        let mut orders = self.orders.lock();
         orders.1 = Some(Arc::new(remains));
         let unanswered = std::mem::take(&mut orders.0);
         drop(orders);
         unanswered.into_iter().for_each(|command| self.order(command));
-        let mut stats = lock(&self.stats);
+        let mut stats = self.stats.lock();
         (stats.watches, stats.polled_directories) = (0, 0);
     }
 }
@@ -120,7 +121,7 @@ pub struct Watcher(Arc<Shared>);
 impl Watcher {
     pub fn start(roots: Vec<Vec<u8>>, options: WatchOptions) -> (Self, Receiver<Output>) {
         let shared = Arc::<Shared>::default();
-        lock(&shared.stats).backend = if options.backend == Backend::Poll { "poll" } else { source::NATIVE };
+        shared.stats.lock().backend = if options.backend == Backend::Poll { "poll" } else { source::NATIVE };
         let (watcher, inbox) = (Self(Arc::clone(&shared)), Arc::clone(&shared.inbox));
         let receiver = job::stream(move |output| {
             output.on_cancel(move || inbox.wake());
@@ -176,6 +177,6 @@ impl Watcher {
     }
 
     pub fn stats(&self) -> Stats {
-        *lock(&self.0.stats)
+        *self.0.stats.lock()
     }
 }

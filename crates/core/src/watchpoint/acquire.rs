@@ -9,7 +9,7 @@ use super::queue::Ticket;
 use crate::error::{Error, Result};
 use crate::job::{self, Receiver};
 use crate::pool;
-use crate::watch::sentinel::Sentinel;
+use crate::watch::path_watcher::PathWatcher;
 
 /// Where the bell can't tell them, waiters try again after this pause, doubling it each time...
 const FIRST_PAUSE: Duration = Duration::from_micros(100);
@@ -52,7 +52,7 @@ impl Point {
                 may_go_on(Attempt::Held)?;
                 ticket.inbox.take(deadline);
             }
-            let (mut file, mut pause, mut sentinel) = (LockFile::open(&point)?, FIRST_PAUSE, None);
+            let (mut file, mut pause, mut watcher) = (LockFile::open(&point)?, FIRST_PAUSE, None);
             loop {
                 let attempt = file.attempt()?;
                 if attempt == Attempt::Won {
@@ -66,14 +66,14 @@ impl Point {
                 }
                 let wake_at = deadline.into_iter().chain([Instant::now() + pause]).min();
                 pause = LONGEST_PAUSE.min(pause * 2);
-                if sentinel.is_none() && pause < LISTEN_FROM {
+                if watcher.is_none() && pause < LISTEN_FROM {
                     ticket.inbox.take(wake_at);
                     continue;
                 }
-                let sentinel =
-                    sentinel.get_or_insert_with(|| Sentinel::new(vec![point.0.clone()], Arc::clone(&ticket.inbox)));
+                let watcher =
+                    watcher.get_or_insert_with(|| PathWatcher::new(vec![point.0.clone()], Arc::clone(&ticket.inbox)));
                 // The directory goes just before the kernel lock does.
-                if sentinel.wait(wake_at).last().is_some_and(|(_, exists)| !exists) {
+                if watcher.wait(wake_at).last().is_some_and(|(_, exists)| !exists) {
                     pause = FIRST_PAUSE;
                 }
             }

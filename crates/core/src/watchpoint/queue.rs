@@ -1,11 +1,12 @@
 //! Callers in one process who want the same lock take turns in order, and only the first competes for it.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::sync::lock;
-use crate::watch::sentinel::Inbox;
+use parking_lot::Mutex;
+
+use crate::watch::path_watcher::Inbox;
 
 static QUEUES: Mutex<BTreeMap<Vec<u8>, VecDeque<Arc<Inbox>>>> = Mutex::new(BTreeMap::new());
 
@@ -23,27 +24,27 @@ pub struct Ticket {
 impl Ticket {
     pub fn take(path: &[u8]) -> Self {
         let inbox = Arc::<Inbox>::default();
-        lock(&QUEUES).entry(path.to_vec()).or_default().push_back(Arc::clone(&inbox));
+        QUEUES.lock().entry(path.to_vec()).or_default().push_back(Arc::clone(&inbox));
         Self { path: path.to_vec(), inbox }
     }
 
     pub fn note_win(self) {
-        *lock(&LAST_WIN) = Some((self.path.clone(), Instant::now()));
+        *LAST_WIN.lock() = Some((self.path.clone(), Instant::now()));
     }
 
     pub fn may_go_straight_in(&self) -> bool {
         self.is_first()
-            && lock(&LAST_WIN).as_ref().is_some_and(|(path, at)| *path == self.path && at.elapsed() < STREAK)
+            && LAST_WIN.lock().as_ref().is_some_and(|(path, at)| *path == self.path && at.elapsed() < STREAK)
     }
 
     pub fn is_first(&self) -> bool {
-        lock(&QUEUES).get(&self.path).and_then(VecDeque::front).is_none_or(|first| Arc::ptr_eq(first, &self.inbox))
+        QUEUES.lock().get(&self.path).and_then(VecDeque::front).is_none_or(|first| Arc::ptr_eq(first, &self.inbox))
     }
 }
 
 impl Drop for Ticket {
     fn drop(&mut self) {
-        let mut queues = lock(&QUEUES);
+        let mut queues = QUEUES.lock();
         let Some(queue) = queues.get_mut(&self.path) else { return };
         queue.retain(|inbox| !Arc::ptr_eq(inbox, &self.inbox));
         match queue.front() {

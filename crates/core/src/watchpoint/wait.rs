@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::Point;
 use crate::error::{Error, Result};
 use crate::job::{self, Receiver, Sender};
-use crate::watch::sentinel::{Inbox, Sentinel};
+use crate::watch::path_watcher::{Inbox, PathWatcher};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Goal {
@@ -17,11 +17,11 @@ pub struct Goal {
     pub timeout: Option<Duration>,
 }
 
-fn listen<T: Send + 'static>(points: &[Point], output: &Sender<T>) -> Sentinel {
+fn listen<T: Send + 'static>(points: &[Point], output: &Sender<T>) -> PathWatcher {
     let inbox = Arc::<Inbox>::default();
     let theirs = Arc::clone(&inbox);
     output.on_cancel(move || theirs.wake());
-    Sentinel::new(points.iter().map(|point| point.0.clone()).collect(), inbox)
+    PathWatcher::new(points.iter().map(|point| point.0.clone()).collect(), inbox)
 }
 
 fn states(points: &[Point]) -> Result<Vec<bool>> {
@@ -46,13 +46,13 @@ pub fn wait(points: Vec<Point>, goal: Goal) -> Receiver<usize> {
         output.reply(result);
         return receiver;
     }
-    let mut sentinel = listen(&points, &output);
+    let mut watcher = listen(&points, &output);
     output.spawn(move |output| {
         let mut flips = Vec::new();
         loop {
             let wanting = match note(flips, &points)? {
                 Ok(index) => {
-                    // Before the sentinel goes: closing an inotify instance takes the kernel milliseconds.
+                    // Before the watcher goes: closing an inotify instance takes the kernel milliseconds.
                     output.finish_with(index);
                     return Ok(());
                 }
@@ -63,7 +63,7 @@ pub fn wait(points: Vec<Point>, goal: Goal) -> Receiver<usize> {
                 let action = if goal.present { "wait for" } else { "wait for the removal of" };
                 return Err(Error::new("ETIMEDOUT", action, point.path(), "timed out"));
             }
-            flips = sentinel.wait(deadline);
+            flips = watcher.wait(deadline);
         }
     });
     receiver
@@ -72,13 +72,13 @@ pub fn wait(points: Vec<Point>, goal: Goal) -> Receiver<usize> {
 /// Each time that a point comes or goes: its place, and whether it exists now.
 pub fn changes(points: Vec<Point>) -> Receiver<Vec<(usize, bool)>> {
     let (output, receiver) = job::channel();
-    let mut sentinel = listen(&points, &output);
+    let mut watcher = listen(&points, &output);
     let known = states(&points);
     output.spawn(move |output| {
         let mut known = known?;
         loop {
             output.check()?;
-            let mut flips = sentinel.wait(None);
+            let mut flips = watcher.wait(None);
             flips.extend(states(&points)?.into_iter().enumerate());
             flips.retain(|&(index, exists)| std::mem::replace(&mut known[index], exists) != exists);
             if !flips.is_empty() {

@@ -3,8 +3,10 @@
 mod places;
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
 
 use places::{Place, Places};
 
@@ -14,7 +16,6 @@ use crate::error::{Context, Error, Result};
 use crate::job::{self, Receiver, Sender};
 use crate::path;
 use crate::stat::Kind;
-use crate::sync::lock;
 use crate::sys::{self, Links};
 
 /// Beyond this many events that the host has not taken, the rest become one overflow.
@@ -97,7 +98,7 @@ impl RawWatcher {
                     let (places, leaving, unsent) = Default::default();
                     Raw { output, sensor, wanted, recursive, places, leaving, unsent }.run(&roots, &inbox, &orders)
                 });
-            lock(&orders).take().into_iter().flatten().for_each(|order| order.reply.reply(Err(super::closed())));
+            orders.lock().take().into_iter().flatten().for_each(|order| order.reply.reply(Err(super::closed())));
             outcome
         });
         let inbox = Arc::clone(&watcher.inbox);
@@ -108,7 +109,7 @@ impl RawWatcher {
     /// Adds or removes roots.
     pub fn change(&self, adds: bool, paths: Vec<Vec<u8>>) -> Receiver<()> {
         let (reply, receiver) = job::channel();
-        match &mut *lock(&self.orders) {
+        match &mut *self.orders.lock() {
             Some(orders) => orders.push(Order { adds, paths, reply }),
             None => reply.reply(Err(super::closed())),
         }
@@ -144,7 +145,7 @@ impl Raw<'_> {
             self.output.check()?;
             let retry_at = (!self.unsent.is_empty()).then(|| Instant::now() + Duration::from_millis(10));
             inbox.take(retry_at).hints.iter().try_for_each(|hint| self.output.check().map(|()| self.take(hint)))?;
-            let orders = lock(orders).as_mut().map(std::mem::take).unwrap_or_default();
+            let orders = orders.lock().as_mut().map(std::mem::take).unwrap_or_default();
             for Order { adds, paths, reply } in orders {
                 if !adds {
                     self.forget(|places| places.take(|place| paths.contains(&place.root)));

@@ -19,7 +19,6 @@ use crate::filter::Filter;
 use crate::index::diff::Event;
 use crate::index::snapshot::Snapshot;
 use crate::job::{Job, Message, Receiver};
-use crate::sync::lock;
 use crate::{path, stat};
 
 /// A watcher and the host's side of it.
@@ -86,7 +85,7 @@ impl Host {
     /// Stalls the watcher, and loses every hint that `work` causes.
     fn overflow(&self, work: impl FnOnce()) {
         let (shared, since) = (&self.watcher.0, stat::now() - stat::SECOND);
-        let _stall = lock(&shared.orders);
+        let _stall = shared.orders.lock();
         work();
         std::thread::sleep(Duration::from_millis(3));
         shared.inbox.take_now();

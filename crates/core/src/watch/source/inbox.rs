@@ -1,11 +1,12 @@
 //! The bounded queue between a source's thread and the thread that uses its hints.
 
-use std::sync::{Condvar, Mutex, MutexGuard};
 use std::time::Instant;
+
+use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::{Key, mask};
 use crate::index::tree::Name;
-use crate::sync::{lock, wait_until};
+use crate::sync::wait_until;
 
 /// Beyond this many waiting hints, the rest become one overflow.
 pub const CAPACITY: usize = 1 << 17;
@@ -59,7 +60,7 @@ pub struct Inbox {
 impl Inbox {
     /// `since` is a time before all of these hints happened.
     pub fn post(&self, hints: impl IntoIterator<Item = Hint>, since: i64) {
-        let mut mail = lock(&self.mail);
+        let mut mail = self.mail.lock();
         for hint in hints {
             let room = CAPACITY.checked_sub(mail.hints.len());
             if hint.has(mask::OVERFLOW) || room == Some(0) {
@@ -77,32 +78,32 @@ impl Inbox {
     fn announce(&self, mut mail: MutexGuard<Mail>) {
         let bell = mail.bell.take();
         drop(mail);
-        bell.map_or_else(|| self.arrived.notify_one(), |ring| ring());
+        bell.map_or_else(|| _ = self.arrived.notify_one(), |ring| ring());
     }
 
     /// Leaves a bell to be rung at the next news, or takes it away. Says whether there is no news yet.
     #[cfg(target_os = "linux")]
     pub fn sleep_elsewhere(&self, bell: Option<Box<dyn FnOnce() + Send>>) -> bool {
-        let mut mail = lock(&self.mail);
+        let mut mail = self.mail.lock();
         mail.bell = bell.filter(|_| !mail.has_news());
         !mail.has_news()
     }
 
     /// Ends the current or the next [`Self::take`].
     pub fn wake(&self) {
-        let mut mail = lock(&self.mail);
+        let mut mail = self.mail.lock();
         mail.woken = true;
         self.announce(mail);
     }
 
     /// Waits for a hint, a wake-up or `deadline`.
     pub fn take(&self, deadline: Option<Instant>) -> Mail {
-        std::mem::take(&mut wait_until(&self.arrived, lock(&self.mail), deadline, Mail::has_news))
+        std::mem::take(&mut wait_until(&self.arrived, self.mail.lock(), deadline, Mail::has_news))
     }
 
     /// Takes what is there, and leaves a wake-up for the next [`Self::take`].
     pub fn take_now(&self) -> Mail {
-        let mut mail = lock(&self.mail);
+        let mut mail = self.mail.lock();
         Mail { hints: std::mem::take(&mut mail.hints), lost_since: mail.lost_since.take(), ..Mail::default() }
     }
 }

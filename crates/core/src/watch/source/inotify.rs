@@ -4,18 +4,18 @@ use std::io;
 use std::mem::MaybeUninit;
 use std::os::fd::OwnedFd;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, PoisonError, RwLock, Weak};
+use std::sync::{Arc, Weak};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
+use parking_lot::{Mutex, RwLock};
 use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec, epoll, eventfd, poll};
 use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
 use rustix::io::{Errno, retry_on_intr};
 
 use super::mounts::Mounts;
 use super::{Hint, Inbox, Interest, Key, Source, Subscription, mask};
-use crate::sync::lock;
 use crate::sys::Links;
 use crate::{job, stat};
 
@@ -57,7 +57,7 @@ struct Instance {
 impl Instance {
     /// Hands out all that was queued when it was called.
     fn pump(&self) {
-        let mut since = lock(&self.reading);
+        let mut since = self.reading.lock();
         let started = stat::now();
         let mut left = rustix::io::ioctl_fionread(&self.descriptor).unwrap_or(u64::MAX);
         let mut buffer = [MaybeUninit::uninit(); 64 * 1024];
@@ -85,7 +85,7 @@ impl Instance {
     }
 
     fn route(&self, hints: Vec<Hint>, since: i64) {
-        let routes = lock(&self.routes);
+        let routes = self.routes.lock();
         let mut sorted: HashMap<u32, Vec<Hint>> = HashMap::new();
         for hint in hints {
             let mut give = |subscriber| sorted.entry(subscriber).or_default().push(hint.clone());
@@ -127,7 +127,7 @@ struct Hub {
 impl Hub {
     fn shared(raw: bool) -> io::Result<Arc<Self>> {
         static HUBS: Mutex<[Weak<Hub>; 2]> = Mutex::new([const { Weak::new() }; 2]);
-        let slot = &mut lock(&HUBS)[usize::from(raw)];
+        let slot = &mut HUBS.lock()[usize::from(raw)];
         if let Some(hub) = slot.upgrade() {
             return Ok(hub);
         }
@@ -180,7 +180,7 @@ impl Inotify {
     pub fn start(inbox: &Arc<Inbox>, subscription: Subscription) -> io::Result<Self> {
         static NEXT: AtomicU32 = AtomicU32::new(0);
         let (hub, id) = (Hub::shared(subscription.raw)?, NEXT.fetch_add(1, Ordering::Relaxed));
-        lock(&hub.instance.routes).inboxes.insert(id, Arc::clone(inbox));
+        hub.instance.routes.lock().inboxes.insert(id, Arc::clone(inbox));
         hub.instance.eager.fetch_add(subscription.eager.into(), Ordering::Relaxed);
         let bell =
             subscription.eager.then(|| eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK).ok()).flatten();
@@ -191,8 +191,8 @@ impl Inotify {
     fn release(&self, keys: &[Key], count: u32) {
         let instance = &self.hub.instance;
         for keys in keys.chunks(1024) {
-            let exclusive = instance.kernel.write().unwrap_or_else(PoisonError::into_inner);
-            let mut routes = lock(&instance.routes);
+            let exclusive = instance.kernel.write();
+            let mut routes = instance.routes.lock();
             for key in keys {
                 let Some(shares) = routes.shares.get_mut(key) else { continue };
                 shares.retain_mut(|share| {
@@ -234,9 +234,9 @@ impl Source for Inotify {
         flags.set(WatchFlags::DONT_FOLLOW, links == Links::Keep);
 
         let instance = &self.hub.instance;
-        let _shared = instance.kernel.read().unwrap_or_else(PoisonError::into_inner);
+        let _shared = instance.kernel.read();
         let key = retry_on_intr(|| inotify::add_watch(&instance.descriptor, path, flags))?;
-        let mut routes = lock(&instance.routes);
+        let mut routes = instance.routes.lock();
         let shares = routes.shares.entry(key).or_insert_with(|| Vec::with_capacity(1));
         let mask = wanted | mask::UNMOUNT | mask::IGNORED;
         match shares.iter_mut().find(|share| share.subscriber == self.id) {
@@ -289,7 +289,7 @@ impl Drop for Inotify {
     fn drop(&mut self) {
         let instance = &self.hub.instance;
         instance.eager.fetch_sub(self.subscription.eager.into(), Ordering::Relaxed);
-        let mut routes = lock(&instance.routes);
+        let mut routes = instance.routes.lock();
         routes.inboxes.remove(&self.id);
         let is_mine = |shares: &[Share]| shares.iter().any(|share| share.subscriber == self.id);
         let keys: Vec<Key> = routes.shares.iter().filter(|(_, shares)| is_mine(shares)).map(|(key, _)| *key).collect();

@@ -8,15 +8,15 @@ mod mounts;
 mod notify;
 
 use std::io;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Instant;
 
 use hashbrown::HashMap;
 pub use inbox::{Hint, Inbox, Mail};
+use parking_lot::Mutex;
 
 use super::options::Backend;
 use crate::error::{Error, Result};
-use crate::sync::lock;
 use crate::sys::{self, Links};
 
 /// Stands for one watched directory. Watching it again gives the same key, and each must be given back.
@@ -134,7 +134,8 @@ impl Sensor {
 
     /// `None` where events can't work, so that the path must be polled.
     pub fn watch(&self, path: &[u8], device: u64, interest: Interest, links: Links) -> Result<Option<Key>> {
-        let is_remote = |known| *lock::<HashMap<_, _>>(known).entry(device).or_insert_with(|| sys::is_remote(path));
+        let is_remote =
+            |known: &Mutex<HashMap<u64, bool>>| *known.lock().entry(device).or_insert_with(|| sys::is_remote(path));
         let Some(source) = self.source.as_ref().filter(|_| !self.remote.as_ref().is_some_and(is_remote)) else {
             return Ok(None);
         };
@@ -162,7 +163,7 @@ impl Sensor {
 
     /// Device numbers are used again after an unmount.
     pub fn forget_devices(&self) {
-        self.remote.iter().for_each(|known| lock(known).clear());
+        self.remote.iter().for_each(|known| known.lock().clear());
     }
 }
 

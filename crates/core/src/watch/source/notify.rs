@@ -4,15 +4,15 @@
 //! not exact: its hints lead to listings, and its flags are never believed.
 
 use std::io;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
 use notify::event::{AccessKind, AccessMode, CreateKind, ModifyKind, RemoveKind, RenameMode};
 use notify::{Config, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher};
+use parking_lot::Mutex;
 
 use super::{Hint, Inbox, Interest, Key, NATIVE, Source, Subscription, mask};
 use crate::path;
-use crate::sync::lock;
 use crate::sys::{self, Links};
 
 /// Timestamps are never in doubt here: the watcher waits out their tick before it reports.
@@ -60,8 +60,8 @@ impl Notify {
         let real = path::real(&place.0)?;
         let stat = sys::stat(&real, Links::Follow)?;
         let origin = (real.clone(), stat.inode, stat.birth);
-        let mut streams = lock(&self.streams);
-        let died = lock(&self.table).dead.remove(place);
+        let mut streams = self.streams.lock();
+        let died = self.table.lock().dead.remove(place);
         if !died && streams.get(place).is_some_and(|(known, _)| *known == origin) {
             return Ok(());
         }
@@ -76,7 +76,7 @@ impl Notify {
         match started.map_err(|error| error.kind) {
             Ok(watcher) => drop(streams.insert(place.clone(), (origin, watcher))),
             Err(notify::ErrorKind::MaxFilesWatch) => {
-                lock(&self.table).exhausted = true;
+                self.table.lock().exhausted = true;
                 self.inbox.post([Hint::overflow()], NO_DOUBT);
                 return Err(io::ErrorKind::StorageFull.into());
             }
@@ -97,8 +97,8 @@ impl Source for Notify {
     }
 
     fn watch(&self, directory: &[u8], interest: Interest, _: Links) -> io::Result<Key> {
-        if lock(&self.table).exhausted {
-            lock(&self.streams).clear();
+        if self.table.lock().exhausted {
+            self.streams.lock().clear();
             return Err(io::ErrorKind::StorageFull.into());
         }
         let place = (directory.to_vec(), interest);
@@ -106,7 +106,7 @@ impl Source for Notify {
             TOP | Interest::Entries => {
                 // What lies below a top without a stream has no events either.
                 let started = self.ensure_stream(&place);
-                let blind = &mut lock(&self.table).blind;
+                let blind = &mut self.table.lock().blind;
                 if started.is_ok() {
                     blind.remove(directory)
                 } else {
@@ -115,7 +115,7 @@ impl Source for Notify {
                 started?;
             }
             INNER => {
-                let blind = &lock(&self.table).blind;
+                let blind = &self.table.lock().blind;
                 if !blind.is_empty() && path::os(directory).ancestors().any(|above| blind.contains(path::bytes(above)))
                 {
                     return Err(io::ErrorKind::Unsupported.into());
@@ -124,7 +124,7 @@ impl Source for Notify {
             // A handle on a directory above the root would, on Windows, keep others from renaming what is above that.
             _ => return Err(io::ErrorKind::Unsupported.into()),
         }
-        let table = &mut *lock(&self.table);
+        let table = &mut *self.table.lock();
         let key = *table.keys.entry(place.clone()).or_insert_with(|| {
             table.next_key = table.next_key.wrapping_add(1) & Key::MAX;
             table.next_key
@@ -135,7 +135,7 @@ impl Source for Notify {
 
     fn unwatch(&self, keys: &[Key]) {
         for key in keys {
-            let mut table = lock(&self.table);
+            let mut table = self.table.lock();
             let Some((_, count)) = table.holds.get_mut(key) else { continue };
             *count -= 1;
             if *count == 0
@@ -143,7 +143,7 @@ impl Source for Notify {
             {
                 table.keys.remove(&place);
                 drop(table);
-                lock(&self.streams).remove(&place);
+                self.streams.lock().remove(&place);
             }
         }
     }
@@ -167,7 +167,7 @@ impl Sorter {
     }
 
     fn take(&self, result: notify::Result<notify::Event>) {
-        let mut table = lock(&self.table);
+        let mut table = self.table.lock();
         let mut hints = Vec::new();
         match result {
             Ok(event) if event.need_rescan() => hints.push(Hint::overflow()),
@@ -274,7 +274,7 @@ mod tests {
         watch(root.path(), TOP);
         let (old, new) = (watch(&inner, TOP), watch(&inner, INNER));
         source.unwatch(&[old]);
-        assert_eq!(lock(&source.streams).keys().collect::<Vec<_>>(), [&(path::bytes(root.path()).to_vec(), TOP)]);
+        assert_eq!(source.streams.lock().keys().collect::<Vec<_>>(), [&(path::bytes(root.path()).to_vec(), TOP)]);
 
         // Wine keeps one watch a directory, which has gone with the inner stream.
         if std::env::var_os("WATCHPOINT_UNDER_WINE").is_some() {

@@ -13,7 +13,7 @@ use super::source::{Sensor, Subscription, mask};
 /// How often a path is looked at where events can't be relied on.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
-pub struct Sentinel {
+pub struct PathWatcher {
     paths: Vec<Vec<u8>>,
     inbox: Arc<Inbox>,
     sensor: Sensor,
@@ -22,15 +22,15 @@ pub struct Sentinel {
     stale: HashSet<Owner>,
 }
 
-impl Sentinel {
+impl PathWatcher {
     /// Is listening on return. Without inotify instances or watches to be had, it polls.
     pub fn new(paths: Vec<Vec<u8>>, inbox: Arc<Inbox>) -> Self {
         let subscription = Subscription { mask: mask::CHANGES, eager: true, raw: false };
         let sensor = Sensor::start(Backend::Auto, &inbox, subscription).unwrap_or_else(|_| Sensor::polling());
         let stale = (0..paths.len() as Owner).collect();
-        let mut sentinel = Self { paths, inbox, sensor, anchors: Anchors::default(), stale };
-        sentinel.arm_stale();
-        sentinel
+        let mut watcher = Self { paths, inbox, sensor, anchors: Anchors::default(), stale };
+        watcher.arm_stale();
+        watcher
     }
 
     fn arm_stale(&mut self) {
