@@ -1,6 +1,6 @@
 //! Checksum lists, as `b3sum`, `sha256sum` and BSD's tools write them and as editors then save them.
 
-use super::{Algorithm, Digest};
+use super::digest::{Algorithm, Digest};
 use crate::text;
 
 #[derive(Debug, PartialEq)]

@@ -6,7 +6,9 @@ use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex};
 
-use super::{Algorithm, Digest, Hashed, Open, Reader};
+use super::buffer::Open;
+use super::digest::{Algorithm, Digest};
+use super::file::{Hashed, Reader};
 use crate::error::{Context, Result};
 use crate::job::{self, Sender};
 use crate::pool;

@@ -1,35 +1,52 @@
-//! BLAKE3 of one large file on many threads. Its tree lets aligned pieces be hashed apart and merged.
+//! BLAKE3 of one large file on many threads.
+//!
+//! BLAKE3 is a tree of hashes. The file is cut into pieces that are whole subtrees, each is hashed by whichever thread
+//! is free, and their results are merged up to the root.
 
 use blake3::hazmat::{ChainingValue, HasherExt, Mode, merge_subtrees_non_root, merge_subtrees_root};
 
-use super::{Digest, Open, Reader};
+use super::buffer::{Open, ReadBuffer};
+use super::digest::Digest;
 use crate::error::{Context, Result};
 use crate::progress::Meter;
 use crate::{pool, sys};
 
-/// A power of two, as BLAKE3's subtrees are.
+/// A power of two, as the sizes of BLAKE3's subtrees are.
 const SMALLEST_PIECE: u64 = 1 << 20;
 /// Larger files get larger pieces, so that memory does not grow with size.
 const MOST_PIECES: u64 = 1 << 12;
-/// Below this, starting a thread costs more than it saves.
-pub const WORTH_IT: u64 = 2 * SMALLEST_PIECE;
+/// Below this size, starting a thread costs more than it saves.
+pub const SMALLEST_FILE: u64 = 2 * SMALLEST_PIECE;
 
-/// `None` if the file is not as long as it claims, yet has not changed: only reading it in order will do then.
+struct Piece {
+    start: u64,
+    /// `None` if the file ended before the piece did.
+    value: Option<ChainingValue>,
+}
+
+#[derive(Default)]
+struct Worker {
+    buffer: ReadBuffer,
+    done: Vec<Piece>,
+}
+
+/// `None` if the file is unchanged but is not as long as it claims. It must then be read in order.
 pub fn hash(open: &Open, threads: usize, meter: &Meter) -> Result<Option<Digest>> {
     let size = open.stat.size;
-    let piece = (size / MOST_PIECES).next_power_of_two().max(SMALLEST_PIECE);
-    let starts = (0..size.div_ceil(piece)).map(|index| index * piece).collect();
-    let parts = pool::run(threads, starts, |(reader, done): &mut (Reader, Vec<_>), start, _| {
-        let (mut hasher, end) = (blake3::Hasher::new(), size.min(start.saturating_add(piece)));
+    let piece_size = (size / MOST_PIECES).next_power_of_two().max(SMALLEST_PIECE);
+    let starts = (0..size.div_ceil(piece_size)).map(|index| index * piece_size).collect();
+    let workers = pool::run(threads, starts, |worker: &mut Worker, start: u64, _| {
+        let end = size.min(start.saturating_add(piece_size));
+        let mut hasher = blake3::Hasher::new();
         hasher.set_input_offset(start);
-        let count = reader.read(open, start..end, meter, |bytes| _ = hasher.update(bytes))?;
-        done.push((start, (count == end - start).then(|| hasher.finalize_non_root())));
+        let count = worker.buffer.read(open, start..end, meter, |bytes| _ = hasher.update(bytes))?;
+        worker.done.push(Piece { start, value: (count == end - start).then(|| hasher.finalize_non_root()) });
         Ok(())
     })?;
-    let mut parts: Vec<(u64, Option<ChainingValue>)> = parts.into_iter().flat_map(|(_, done)| done).collect();
-    parts.sort_unstable_by_key(|(start, _)| *start);
+    let mut pieces: Vec<Piece> = workers.into_iter().flat_map(|worker| worker.done).collect();
+    pieces.sort_unstable_by_key(|piece| piece.start);
     let is_longer = sys::fill_at(open.file, &mut [0], size).at("hash", open.path)? > 0;
-    match parts.into_iter().map(|(_, value)| value).collect::<Option<Vec<_>>>() {
+    match pieces.into_iter().map(|piece| piece.value).collect::<Option<Vec<_>>>() {
         Some(values) if !is_longer => {
             let (left, right) = halves(&values);
             Ok(Some(merge_subtrees_root(&left, &right, Mode::Hash).into()))

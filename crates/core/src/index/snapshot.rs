@@ -12,7 +12,7 @@ use super::format;
 use super::meta::Meta;
 use crate::error::{Context, Error, Result};
 use crate::filter::Filter;
-use crate::hash::{self, Digest};
+use crate::hash::{self, Blake3Digest};
 use crate::job::Job;
 use crate::scan::{Scanner, Work};
 use crate::stat::{self, Kind};
@@ -24,7 +24,7 @@ pub struct Entry {
     pub path: Vec<u8>,
     pub meta: Meta,
     /// BLAKE3 of a file's content.
-    pub hash: Option<Box<Digest>>,
+    pub hash: Option<Box<Blake3Digest>>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -80,8 +80,8 @@ impl Snapshot {
             let files = entries.iter_mut().filter(|entry| entry.meta.kind == Kind::File).collect();
             let meter = crate::progress::Meter::new(job, false);
             pool::run(threads, files, |reader: &mut hash::Reader, entry: &mut Entry, _| {
-                match reader.hash(&entry.path, hash::Algorithm::Blake3, 1, &meter) {
-                    Ok(hashed) => entry.hash = Some(Box::new(hashed.digest)),
+                match reader.blake3(&entry.path, &meter) {
+                    Ok(digest) => entry.hash = Some(Box::new(digest)),
                     Err(error) => job.check().map(|()| job.problem(error))?,
                 }
                 Ok(())
