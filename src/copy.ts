@@ -64,7 +64,11 @@ export function startTransfer(
   check.checkOptions(options, verb === 'move' ? moveChecks : { ...moveChecks, ...filterChecks })
   const paths = { sources: toList(source, 'source'), destination: toPath(destination, 'destination') }
   const input = { ...options, ...paths, into: Array.isArray(source), isMove: verb === 'move' }
-  return new Job(() => native().transfer(input, compileFilter(options), effort(options)), CopyError, options)
+  return new Job(
+    () => native().transfer({ ...input, filter: compileFilter(options), effort: effort(options) }),
+    CopyError,
+    options,
+  )
 }
 
 /**

@@ -1,7 +1,7 @@
 import * as check from './checks.js'
 import { HashError } from './errors.js'
 import { type HashFilesOptions, hashChecks } from './hash.js'
-import type { Group } from './native/binding.js'
+import type { JsGroup } from './native/binding.js'
 import { Job } from './native/job.js'
 import { native } from './native/load.js'
 import { collect, collectSync } from './native/stream.js'
@@ -29,17 +29,13 @@ export interface DuplicateGroup {
 
 const checks: check.Checks<DuplicateOptions> = { ...filterChecks, ...hashChecks, minSize: check.wholeFrom(0) }
 
-function start(roots: PathLike | readonly PathLike[], options: DuplicateOptions): Job<Group[]> {
+function start(roots: PathLike | readonly PathLike[], options: DuplicateOptions): Job<JsGroup[]> {
   check.checkOptions(options, checks)
-  const [list, filter] = [toList(roots, 'root'), compileFilter(options)]
-  return new Job(
-    () => native().findDuplicates(list, filter, options.minSize, options.algorithm, effort(options)),
-    HashError,
-    options,
-  )
+  const input = { ...options, roots: toList(roots, 'root'), filter: compileFilter(options), effort: effort(options) }
+  return new Job(() => native().findDuplicates(input), HashError, options)
 }
 
-function unpack(batch: Group[], into: DuplicateGroup[]): void {
+function unpack(batch: JsGroup[], into: DuplicateGroup[]): void {
   for (const { hash, size, files, wastedBytes } of batch) {
     const group: DuplicateGroup = { hash, size, paths: [], hardLinks: {}, wastedBytes }
     for (const names of files.slice(0, -2).split('\0\0')) {

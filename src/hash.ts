@@ -36,7 +36,8 @@ export const hashChecks: check.Checks<HashFilesOptions> = { ...oneFileChecks, on
 
 function startOne(path: PathLike, options: HashOptions): Job<string> {
   check.checkOptions(options, oneFileChecks)
-  return new Job(() => native().hashFile(toPath(path), options.algorithm, effort(options)), HashError, options)
+  const input = { algorithm: options.algorithm, effort: effort(options) }
+  return new Job(() => native().hashFile({ ...input, path: toPath(path) }), HashError, options)
 }
 
 /** A file's digest in lower-case hex. If its size or mtime changes while it is read, that is a `HashError`. */
@@ -80,14 +81,15 @@ class Request {
   start(): Job<HashBatch> {
     const options = this.#options
     this.send()
-    return new Job(() => this.#list.start(options.algorithm, effort(options), !!options.onError), HashError, options)
+    const input = { algorithm: options.algorithm, effort: effort(options), keepGoing: options.onError !== undefined }
+    return new Job(() => this.#list.start(input), HashError, options)
   }
 
-  unpack = ([first, digests, sizeBytes]: HashBatch): FileHash[] => {
+  unpack = ({ firstIndex, digests, sizes: sizeBytes }: HashBatch): FileHash[] => {
     const [sizes, results] = [new Float64Array(sizeBytes), [] as FileHash[]]
     for (let index = 0; index < sizes.length; index++) {
       const hash = digests.slice(index * 64, index * 64 + 64)
-      results.push({ path: this.#paths[first + index] as string, hash, size: sizes[index] as number })
+      results.push({ path: this.#paths[firstIndex + index] as string, hash, size: sizes[index] as number })
     }
     return results
   }

@@ -2,7 +2,7 @@
 
 import * as check from './checks.js'
 import { FsError } from './errors.js'
-import type { Effort, Filter } from './native/binding.js'
+import type { EffortInput, Filter } from './native/binding.js'
 import { call } from './native/failure.js'
 import { native } from './native/load.js'
 
@@ -101,6 +101,6 @@ export function compileFilter(options: FilterOptions): Filter {
 }
 
 /** @internal */
-export function effort({ concurrency, onProgress }: ProgressOptions): Effort {
+export function effort({ concurrency, onProgress }: ProgressOptions): EffortInput {
   return { concurrency, progress: onProgress !== undefined }
 }

@@ -119,12 +119,8 @@ const checks: check.Checks<SnapshotOptions> = {
 
 function start(root: PathLike | readonly PathLike[], options: SnapshotOptions): Job<binding.Snapshot> {
   check.checkOptions(options, checks)
-  const [roots, filter] = [toList(root, 'root'), compileFilter(options)]
-  return new Job(
-    () => native().takeSnapshot(roots, filter, options.hash ?? false, options.concurrency),
-    SnapshotError,
-    options,
-  )
+  const input = { ...options, roots: toList(root, 'root'), filter: compileFilter(options) }
+  return new Job(() => native().takeSnapshot(input), SnapshotError, options)
 }
 
 /** Reads the tree at `root`, or at each of several. */

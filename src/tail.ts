@@ -42,16 +42,16 @@ export function tail(file: PathLike, options: TailOptions = {}): Tail {
   const { from = 'end', encoding, signal } = options
   const start = from === 'end' ? undefined : from === 'start' ? 0 : from
   let offset = start ?? 0
-  function unpack(batch: LineBatch): [line: string, end: number][] {
+  function unpack(batch: number | LineBatch): [line: string, end: number][] {
     if (typeof batch === 'number') {
       offset = batch
       return []
     }
-    const lines = batch[0].split('\n')
-    return Array.from(new Float64Array(batch[1]), (end, index) => [lines[index] as string, end])
+    const lines = batch.text.split('\n')
+    return Array.from(new Float64Array(batch.ends), (end, index) => [lines[index] as string, end])
   }
   const stream = new LiveStream(
-    new Job(() => native().tail(toPath(file), start, encoding), WatchError, { endSignal: signal }),
+    new Job(() => native().tail({ file: toPath(file), offset: start, encoding }), WatchError, { endSignal: signal }),
     unpack,
   )
   return {

@@ -55,13 +55,13 @@ const checks: check.Checks<WalkOptions> = {
 /** Checks the arguments now, and gives the way to start. */
 function prepare(root: PathLike, options: WalkOptions): () => Job<EntryBatch> {
   check.checkOptions(options, checks)
-  const [path, filter] = [toPath(root, 'root'), compileFilter(options)]
-  const input = { ...options, types: options.type && check.asArray(options.type) }
-  return () => new Job(() => native().walk(path, filter, input), WalkError, input)
+  const types = options.type && check.asArray(options.type)
+  const input = { ...options, root: toPath(root, 'root'), filter: compileFilter(options), types }
+  return () => new Job(() => native().walk(input), WalkError, input)
 }
 
 /** Collecting is bound by the garbage collector, so this allocates as little as it can: entries share their directory. */
-function unpack([text, shapeBytes, statBytes]: EntryBatch, into: (Entry | StatEntry)[] = []): Entry[] {
+function unpack({ text, shapes: shapeBytes, stats: statBytes }: EntryBatch, into: (Entry | StatEntry)[] = []): Entry[] {
   const shapes = new Uint32Array(shapeBytes)
   const stats = statBytes.byteLength > 0 ? new Float64Array(statBytes) : undefined
   let directory = ''

@@ -14,7 +14,7 @@ jobs:
   check:
     uses: ./.github/workflows/ci.yml
 
-  # Each binary is built and tested on its own system and processor.
+  # Each binary is built and tested on its own system and processor. `npm test` builds it with `napi build`.
   build:
     strategy:
       fail-fast: false
@@ -71,6 +71,7 @@ jobs:
       - uses: actions/setup-node@v5
         with:
           node-version: 24
+      - uses: dtolnay/rust-toolchain@stable
       - uses: actions/download-artifact@v5
         with:
           path: npm

@@ -20,7 +20,7 @@ async function readList(list: string): Promise<Listed[]> {
       throw new Error(`cannot read ${name}: ${/^\w+: ([^,]*)/.exec(error.message)?.[1] ?? 'failed'} (${error.code})`)
     },
   )
-  const [entries, malformed] = native().parseChecksums(content)
+  const { entries, malformedLines: malformed } = native().parseChecksums(content)
   const form = '64 hex digits, two spaces and a file name'
   if (entries.length === 0) throw new Error(`${name} has no BLAKE3 or SHA-256 checksums; a line is ${form}`)
   if (malformed.length > 0) {

@@ -4,15 +4,15 @@ import { setImmediate } from 'node:timers'
 import type { Channel, Runtime } from './binding.js'
 import { native } from './load.js'
 
-const sleepers = new Map<number, () => void>()
+const waiters = new Map<number, () => void>()
 let instance: Runtime | undefined
-let lastTicket = 0
+let lastWaiterId = 0
 let holds = 0
 
 export function runtime(): Runtime {
-  instance ??= new (native().Runtime)((ticket) => {
-    const wake = sleepers.get(ticket)
-    sleepers.delete(ticket)
+  instance ??= new (native().Runtime)((waiterId) => {
+    const wake = waiters.get(waiterId)
+    waiters.delete(waiterId)
     wake?.()
   })
   return instance
@@ -20,9 +20,9 @@ export function runtime(): Runtime {
 
 /** Calls `wake` once the channel has a message. That alone does not keep the process alive. */
 export function onMessage(channel: Channel<unknown>, wake: () => void): void {
-  lastTicket = (lastTicket + 1) >>> 0
-  sleepers.set(lastTicket, wake)
-  runtime().wakeFor(channel, lastTicket)
+  lastWaiterId = (lastWaiterId + 1) >>> 0
+  waiters.set(lastWaiterId, wake)
+  runtime().wakeFor(channel, lastWaiterId)
 }
 
 /** Keeps the process alive until the returned function is called. */

@@ -24,13 +24,13 @@ export class Feed {
 
   constructor(paths: PathLike | readonly PathLike[], options: WatchOptions) {
     const { since, kinds, onError } = options
-    const input = { ...options, kinds: kinds && check.asArray(kinds) }
-    const [handle, channel] = native().watch(
-      toList(paths),
-      compileFilter(options),
-      input,
-      since && Snapshot.unwrap(since),
-    )
+    const { handle, channel } = native().watch({
+      ...options,
+      roots: toList(paths),
+      filter: compileFilter(options),
+      kinds: kinds && check.asArray(kinds),
+      since: since && Snapshot.unwrap(since),
+    })
     this.handle = handle
     this.job = new Job(() => channel, WatchError, { onError })
   }
@@ -90,7 +90,7 @@ export class Feed {
     return all
   }
 
-  drain(): Job<void> {
+  drain(): Job<undefined> {
     return new Job(() => this.handle.drain(this.#handed), WatchError)
   }
 
@@ -98,17 +98,17 @@ export class Feed {
     return new Job(() => this.handle.snapshot(this.#handed), WatchError)
   }
 
-  add(paths: PathLike | readonly PathLike[], options: AddOptions): Job<void> {
+  add(paths: PathLike | readonly PathLike[], options: AddOptions): Job<undefined> {
     check.checkOptions(options, { recursive: check.boolean })
-    return new Job(() => this.handle.add(toList(paths), options.recursive), WatchError)
+    return new Job(() => this.handle.add({ paths: toList(paths), recursive: options.recursive }), WatchError)
   }
 
-  remove(paths: PathLike | readonly PathLike[]): Job<void> {
+  remove(paths: PathLike | readonly PathLike[]): Job<undefined> {
     return new Job(() => this.handle.remove(toList(paths)), WatchError)
   }
 
-  setIgnore(globs: Globs): Job<void> {
+  setIgnore(globs: Globs): Job<undefined> {
     globsCheck(globs, 'globs')
-    return new Job(() => this.handle.setIgnore(check.asArray(globs)), WatchError)
+    return new Job(() => this.handle.setIgnore([...check.asArray(globs)]), WatchError)
   }
 }

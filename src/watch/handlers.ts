@@ -68,7 +68,7 @@ export function globTest({
   caseSensitive,
 }: PatternOptions): (event: WatchEvent, path: string) => boolean {
   const filter = compileFilter({ include: patterns, ignore: ignorePatterns, caseSensitive })
-  return (event, path) => filter.shows(event.root, path, event.isDirectory)
+  return (event, path) => filter.shows({ root: event.root, path, isDirectory: event.isDirectory })
 }
 
 function filtered(

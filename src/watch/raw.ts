@@ -86,7 +86,7 @@ const checks: check.Checks<RawOptions> = {
   recursive: check.boolean,
 }
 
-function unpack([texts, numberBytes]: binding.RawBatch): RawEvent[] {
+function unpack({ texts, numbers: numberBytes }: binding.RawBatch): RawEvent[] {
   const [fields, numbers, events] = [fromList(texts), new Uint32Array(numberBytes), [] as RawEvent[]]
   for (let at = 0; at < fields.length; at += 3) {
     const [type, path, watchedPath] = fields.slice(at, at + 3) as [RawEventType, string, string]
@@ -99,26 +99,32 @@ function unpack([texts, numberBytes]: binding.RawBatch): RawEvent[] {
   return events
 }
 
-function start(paths: Paths, options: RawOptions): [Job<binding.RawBatch>, (adds: boolean, paths: Paths) => Job<void>] {
+interface Started {
+  job: Job<binding.RawBatch>
+  change(action: 'add' | 'remove', paths: Paths): Job<undefined>
+}
+
+function start(paths: Paths, options: RawOptions): Started {
   const { types, recursive, signal, onError } = options
-  const [handle, channel] = call(WatchError, () =>
-    native().watchRaw(toList(paths), types && check.asArray(types), recursive),
+  const { handle, channel } = call(WatchError, () =>
+    native().watchRaw({ roots: toList(paths), types: types && check.asArray(types), recursive }),
   )
-  const change = (adds: boolean, paths: Paths): Job<void> =>
-    new Job(() => handle.change(adds, toList(paths)), WatchError)
-  return [new Job(() => channel, WatchError, { endSignal: signal, onError }), change]
+  return {
+    job: new Job(() => channel, WatchError, { endSignal: signal, onError }),
+    change: (action, paths) => new Job(() => handle[action](toList(paths)), WatchError),
+  }
 }
 
 /** The OS's events as they come: not debounced, not checked against the disk, and without the replay guarantee. */
 export function watchRaw(paths: Paths, options: RawOptions = {}): RawWatcher {
   check.checkOptions(options, checks)
-  const [job, change] = start(paths, options)
+  const { job, change } = start(paths, options)
   const stream = new LiveStream(job, unpack)
   return {
     ready: stream.ready,
     [Symbol.asyncIterator]: () => stream.loop((event) => event),
-    add: async (paths) => change(true, paths).result(),
-    remove: async (paths) => change(false, paths).result(),
+    add: async (paths) => change('add', paths).result(),
+    remove: async (paths) => change('remove', paths).result(),
     close: () => stream.close(),
     [Symbol.asyncDispose]: () => stream.close(),
   }
@@ -127,13 +133,13 @@ export function watchRaw(paths: Paths, options: RawOptions = {}): RawWatcher {
 /** The blocking form of {@link watchRaw}. The OS is listening when this returns. */
 export function watchRawSync(paths: Paths, options: SyncRawOptions = {}): SyncRawWatcher {
   check.checkOptions(options, { ...checks, timeoutMs: check.atLeast(0) })
-  const [job, change] = start(paths, options)
+  const { job, change } = start(paths, options)
   job.nextSync()
   const events = streamSync(() => job, unpack, options.timeoutMs)
   return {
     [Symbol.iterator]: () => events,
-    add: (paths) => change(true, paths).resultSync(),
-    remove: (paths) => change(false, paths).resultSync(),
+    add: (paths) => change('add', paths).resultSync(),
+    remove: (paths) => change('remove', paths).resultSync(),
     close: () => job.closeSync(),
     [Symbol.dispose]: () => job.closeSync(),
   }

@@ -94,7 +94,7 @@ class Handler<Key extends WatchpointKey> {
     const job = new Job(() => native().pointChanges(points.map((point) => point.handle)), WatchpointError, {
       endSignal: options.signal,
     })
-    return new Stream(job, (flips) => flips.map(([index, exists]) => ({ key: points[index]?.key as Key, exists })))
+    return new Stream(job, (flips) => flips.map(({ index, exists }) => ({ key: points[index]?.key as Key, exists })))
   }
 
   /** See {@link Watchpoint.lock}. */

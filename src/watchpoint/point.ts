@@ -45,12 +45,13 @@ function wrapLock(handle: binding.Lock): Lock {
 /** @internal The result is the place of the point that ended the wait. */
 export function startWait(points: readonly Watchpoint[], need: 'all' | 'any', options: WaitOptions): Job<number> {
   check.checkOptions(options, { ...lockChecks, state: check.oneOf('present', 'absent') })
-  const handles = points.map((point) => point.handle)
-  return new Job(
-    () => native().waitForPoints(handles, options.state !== 'absent', need === 'all', options.timeoutMs),
-    WatchpointError,
-    options,
-  )
+  const input = {
+    points: points.map((point) => point.handle),
+    present: options.state !== 'absent',
+    all: need === 'all',
+    timeoutMs: options.timeoutMs,
+  }
+  return new Job(() => native().waitForPoints(input), WatchpointError, options)
 }
 
 /** A directory, `<name>.watch`, whose existence is a signal. Any program can take part with `mkdir` and `rmdir`. */
@@ -70,7 +71,10 @@ export class Watchpoint<const Key extends WatchpointKey = WatchpointKey> {
     if (typeof chosen !== 'string')
       throw new TypeError(`the watchpoint with the key ${key} needs a name that is a string`)
     this.key = key
-    this.handle = call(WatchpointError, () => new (native().Point)(toPath(basePath, 'basePath'), chosen))
+    this.handle = call(
+      WatchpointError,
+      () => new (native().Point)({ base: toPath(basePath, 'basePath'), name: chosen }),
+    )
     this.path = this.handle.path()
   }
 

@@ -1,5 +1,6 @@
 //! The one transport. JavaScript pulls a job's messages from a [`Channel`], and its [`Runtime`] wakes it when more come.
 
+use std::marker::PhantomData;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
@@ -46,7 +47,7 @@ impl Runtime {
 
     /// The job is stopped when this environment ends.
     #[napi(catch_unwind)]
-    pub fn adopt(&self, channel: &Channel) {
+    pub fn adopt(&self, channel: &UntypedChannel) {
         let jobs = &mut self.0.lock().jobs;
         if jobs.len() == jobs.capacity() {
             jobs.retain(|job| job.strong_count() > 0);
@@ -55,12 +56,16 @@ impl Runtime {
         jobs.push(Arc::downgrade(channel.0.job()));
     }
 
-    /// Calls the wake function with `ticket`, once, when the channel has a message.
+    /// Calls the wake function with `waiter_id`, once, when the channel has a message.
     #[napi(catch_unwind)]
-    pub fn wake_for(&self, channel: &Channel, ticket: u32) {
+    pub fn wake_for(&self, channel: &UntypedChannel, waiter_id: u32) {
         let shared = Arc::clone(&self.0);
         channel.0.wake_with(Box::new(move || {
-            shared.lock().wake.iter().for_each(|wake| _ = wake.call(ticket, ThreadsafeFunctionCallMode::NonBlocking));
+            shared
+                .lock()
+                .wake
+                .iter()
+                .for_each(|wake| _ = wake.call(waiter_id, ThreadsafeFunctionCallMode::NonBlocking));
         }));
     }
 
@@ -107,18 +112,29 @@ impl<T: 'static, J: ToNapiValue, F: Fn(T) -> J> Pipe for Converting<T, F> {
     }
 }
 
-/// A running job. If it is garbage-collected, the job is cancelled.
-#[napi]
-pub struct Channel(Box<dyn Pipe>);
+/// A running job whose items reach JavaScript as `J`. A class can't be generic, so this wrapper carries the item's
+/// type into the generated TypeScript, and becomes an [`UntypedChannel`] at run time.
+pub struct Channel<J>(UntypedChannel, PhantomData<J>);
 
-impl Channel {
-    pub fn new<T: 'static, J: ToNapiValue>(receiver: Receiver<T>, convert: impl Fn(T) -> J + 'static) -> Self {
-        Self(Box::new(Converting(receiver, convert)))
+impl<J: ToNapiValue> Channel<J> {
+    pub fn new<T: 'static>(receiver: Receiver<T>, convert: impl Fn(T) -> J + 'static) -> Self {
+        Self(UntypedChannel(Box::new(Converting(receiver, convert))), PhantomData)
     }
 }
 
+impl<J> ToNapiValue for Channel<J> {
+    unsafe fn to_napi_value(env: napi::sys::napi_env, channel: Self) -> Result<napi::sys::napi_value> {
+        // SAFETY: the caller vouches for `env`.
+        unsafe { UntypedChannel::to_napi_value(env, channel.0) }
+    }
+}
+
+/// A running job. If it is garbage-collected, the job is cancelled.
 #[napi]
-impl Channel {
+pub struct UntypedChannel(Box<dyn Pipe>);
+
+#[napi]
+impl UntypedChannel {
     /// The next message, or null if there is none within the time. It blocks for that long.
     #[napi(catch_unwind)]
     pub fn take<'env>(&self, env: &'env Env, timeout_ms: f64) -> Result<Option<Object<'env>>> {

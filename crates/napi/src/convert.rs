@@ -147,8 +147,26 @@ impl JsFilter {
     }
 
     #[napi(catch_unwind)]
-    pub fn shows(&self, root: JsPath, path: JsPath, is_directory: bool) -> bool {
-        self.0.matches(&root.0, &path.0, is_directory)
+    pub fn shows(&self, entry: EntryInput) -> bool {
+        self.0.matches(&entry.root.0, &entry.path.0, entry.is_directory)
+    }
+}
+
+#[napi(object, object_to_js = false)]
+pub struct EntryInput {
+    pub root: JsPath,
+    pub path: JsPath,
+    pub is_directory: bool,
+}
+
+/// A [`JsFilter`] as a field of an input object. It may go to another thread.
+pub struct SharedFilter(pub Arc<Filter>);
+
+impl FromNapiValue for SharedFilter {
+    unsafe fn from_napi_value(env: sys::napi_env, value: sys::napi_value) -> Result<Self> {
+        // SAFETY: the caller vouches for `env` and `value`.
+        let filter = unsafe { ClassInstance::<JsFilter>::from_napi_value(env, value) }?;
+        Ok(Self(Arc::clone(&filter.0)))
     }
 }
 

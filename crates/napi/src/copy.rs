@@ -1,14 +1,12 @@
 //! Copying and moving.
 
-use std::sync::Arc;
-
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
 use watchpoint_core::copy::{self, IfExists, Outcome, Request};
 use watchpoint_core::pool;
 
 use crate::channel::Channel;
-use crate::convert::{EffortInput, JsFilter, JsPath, choose};
+use crate::convert::{EffortInput, JsPath, SharedFilter, choose};
 
 #[napi(object, object_to_js = false)]
 pub struct TransferInput {
@@ -19,6 +17,8 @@ pub struct TransferInput {
     pub if_exists: Option<String>,
     pub preserve_metadata: Option<bool>,
     pub verify: Option<bool>,
+    pub filter: SharedFilter,
+    pub effort: EffortInput,
 }
 
 #[napi(object, object_from_js = false)]
@@ -31,7 +31,7 @@ pub struct JsOutcome {
 }
 
 #[napi(catch_unwind)]
-pub fn transfer(input: TransferInput, filter: &JsFilter, effort: EffortInput) -> Result<Channel> {
+pub fn transfer(input: TransferInput) -> Result<Channel<JsOutcome>> {
     let policies = [("error", IfExists::Error), ("overwrite", IfExists::Overwrite), ("skip", IfExists::Skip)];
     let request = Request {
         sources: input.sources.split(),
@@ -41,8 +41,8 @@ pub fn transfer(input: TransferInput, filter: &JsFilter, effort: EffortInput) ->
         if_exists: input.if_exists.map_or(Ok(IfExists::default()), |name| choose(&name, &policies))?,
         preserve_metadata: input.preserve_metadata != Some(false),
         verify: input.verify.unwrap_or_default(),
-        filter: Arc::clone(&filter.0),
-        effort: effort.into(),
+        filter: input.filter.0,
+        effort: input.effort.into(),
     };
     Ok(Channel::new(pool::call(move |job| copy::transfer(job, &request)), |outcome: Outcome| JsOutcome {
         files: outcome.files as f64,

@@ -1,4 +1,4 @@
-//! The Node binding. It converts values and manages lifetimes; src/native/binding.ts declares what it exports.
+//! The Node binding. It converts values and manages lifetimes; the build generates its TypeScript types.
 
 pub mod channel;
 pub mod convert;

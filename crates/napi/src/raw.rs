@@ -10,29 +10,49 @@ use crate::convert::{JsPath, Numbers, or_throw};
 #[napi(js_name = "RawWatcher")]
 pub struct JsRawWatcher(RawWatcher);
 
-/// Three texts and three numbers for each event.
-fn pack(events: Vec<RawEvent>) -> (JsPath, Numbers<u32>) {
+#[napi(object, object_from_js = false)]
+pub struct RawBatch {
+    /// For each event its type, its path and its watched path.
+    pub texts: JsPath,
+    /// For each event whether it is a directory, its cookie and its mask.
+    pub numbers: Numbers<u32>,
+}
+
+fn pack(events: Vec<RawEvent>) -> RawBatch {
     let texts = events.iter().flat_map(|event| [TYPES[event.kind].0.as_bytes(), &event.path, &event.watched_path]);
     let numbers = events.iter().flat_map(|event| [event.is_directory.into(), event.cookie, event.mask]);
-    (JsPath::join(texts), Numbers(numbers.collect()))
+    RawBatch { texts: JsPath::join(texts), numbers: Numbers(numbers.collect()) }
+}
+
+#[napi(object, object_to_js = false)]
+pub struct RawInput {
+    pub roots: JsPath,
+    pub types: Option<Vec<String>>,
+    pub recursive: Option<bool>,
+}
+
+#[napi(object, object_from_js = false)]
+pub struct StartedRawWatcher {
+    pub handle: JsRawWatcher,
+    pub channel: Channel<RawBatch>,
 }
 
 #[napi(catch_unwind)]
-pub fn watch_raw(
-    env: &Env,
-    roots: JsPath,
-    types: Option<Vec<String>>,
-    recursive: Option<bool>,
-) -> Result<(JsRawWatcher, Channel)> {
-    let (watcher, events) =
-        or_throw(env, RawWatcher::start(roots.split(), types.as_deref(), recursive != Some(false)))?;
-    Ok((JsRawWatcher(watcher), Channel::new(events, pack)))
+pub fn watch_raw(env: &Env, input: RawInput) -> Result<StartedRawWatcher> {
+    let started = RawWatcher::start(input.roots.split(), input.types.as_deref(), input.recursive != Some(false));
+    let (watcher, events) = or_throw(env, started)?;
+    Ok(StartedRawWatcher { handle: JsRawWatcher(watcher), channel: Channel::new(events, pack) })
 }
 
 #[napi]
 impl JsRawWatcher {
     #[napi(catch_unwind)]
-    pub fn change(&self, adds: bool, paths: JsPath) -> Channel {
-        Channel::new(self.0.change(adds, paths.split()), drop)
+    pub fn add(&self, paths: JsPath) -> Channel<()> {
+        Channel::new(self.0.change(true, paths.split()), drop)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn remove(&self, paths: JsPath) -> Channel<()> {
+        Channel::new(self.0.change(false, paths.split()), drop)
     }
 }

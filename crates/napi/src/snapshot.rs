@@ -8,7 +8,7 @@ use watchpoint_core::index::snapshot::Snapshot;
 use watchpoint_core::{hash, pool, stat};
 
 use crate::channel::Channel;
-use crate::convert::{JsFilter, JsPath, Weight, or_throw};
+use crate::convert::{JsPath, SharedFilter, Weight, or_throw};
 
 #[napi(js_name = "Snapshot", custom_finalize)]
 pub struct JsSnapshot(pub(crate) Arc<Snapshot>, Weight);
@@ -35,15 +35,24 @@ pub struct SnapshotStat {
     pub hash: Option<String>,
 }
 
+#[napi(object, object_to_js = false)]
+pub struct SnapshotInput {
+    pub roots: JsPath,
+    pub filter: SharedFilter,
+    pub hash: Option<bool>,
+    pub concurrency: Option<f64>,
+}
+
 #[napi(catch_unwind)]
-pub fn take_snapshot(roots: JsPath, filter: &JsFilter, with_hashes: bool, concurrency: Option<f64>) -> Channel {
-    let (filter, threads) = (Arc::clone(&filter.0), pool::threads(concurrency.map(|count| count as usize)));
-    let taken = pool::call(move |job| Snapshot::take(job, &roots.split(), filter, with_hashes, threads).map(Arc::new));
+pub fn take_snapshot(input: SnapshotInput) -> Channel<JsSnapshot> {
+    let (roots, with_hashes) = (input.roots.split(), input.hash.unwrap_or_default());
+    let threads = pool::threads(input.concurrency.map(|count| count as usize));
+    let taken = pool::call(move |job| Snapshot::take(job, &roots, input.filter.0, with_hashes, threads).map(Arc::new));
     Channel::new(taken, JsSnapshot::new)
 }
 
 #[napi(catch_unwind)]
-pub fn load_snapshot(file: JsPath) -> Channel {
+pub fn load_snapshot(file: JsPath) -> Channel<JsSnapshot> {
     Channel::new(pool::call(move |_| Snapshot::load(&file.0).map(Arc::new)), JsSnapshot::new)
 }
 
@@ -55,7 +64,7 @@ impl JsSnapshot {
     }
 
     #[napi(catch_unwind)]
-    pub fn save(&self, file: JsPath) -> Channel {
+    pub fn save(&self, file: JsPath) -> Channel<()> {
         let snapshot = Arc::clone(&self.0);
         Channel::new(pool::call(move |job| snapshot.save(job, &file.0)), drop)
     }

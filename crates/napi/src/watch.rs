@@ -8,7 +8,7 @@ use watchpoint_core::index::diff::{Event, EventKind};
 use watchpoint_core::watch::{Backend, Output, QUIET, WatchOptions, Watcher};
 
 use crate::channel::Channel;
-use crate::convert::{JsFilter, JsPath, Weight, choose, duration};
+use crate::convert::{JsPath, SharedFilter, Weight, choose, duration};
 use crate::snapshot::JsSnapshot;
 
 /// Events as one string of NUL-ended fields. Each has a letter for its kind and whether it is a directory; its path;
@@ -28,7 +28,10 @@ pub fn pack(events: &[Event]) -> JsPath {
 }
 
 #[napi(object, object_to_js = false)]
-pub struct WatchInput {
+pub struct WatchInput<'env> {
+    pub roots: JsPath,
+    pub filter: SharedFilter,
+    pub since: Option<ClassInstance<'env, JsSnapshot>>,
     pub recursive: Option<bool>,
     pub debounce_ms: Option<f64>,
     pub max_wait_ms: Option<f64>,
@@ -65,13 +68,21 @@ impl ObjectFinalize for JsWatcher {
     }
 }
 
+#[napi(object, object_from_js = false)]
+pub struct StartedWatcher {
+    pub handle: JsWatcher,
+    /// Its first item, null, says that the watcher is ready. The others are packed events.
+    pub channel: Channel<Either<Null, JsPath>>,
+}
+
+#[napi(object, object_to_js = false)]
+pub struct AddInput {
+    pub paths: JsPath,
+    pub recursive: Option<bool>,
+}
+
 #[napi(catch_unwind)]
-pub fn watch(
-    roots: JsPath,
-    filter: &JsFilter,
-    input: WatchInput,
-    since: Option<&JsSnapshot>,
-) -> Result<(JsWatcher, Channel)> {
+pub fn watch(input: WatchInput) -> Result<StartedWatcher> {
     use EventKind::*;
     let kind = |name: &String| {
         choose(name, &[("created", Created), ("modified", Modified), ("deleted", Deleted), ("moved", Moved)])
@@ -80,7 +91,7 @@ pub fn watch(
         |name: String| choose(&name, &[("auto", Backend::Auto), ("native", Backend::Native), ("poll", Backend::Poll)]);
     let default = WatchOptions::default();
     let options = WatchOptions {
-        filter: Arc::clone(&filter.0),
+        filter: input.filter.0,
         recursive: input.recursive.unwrap_or(default.recursive),
         debounce: input.debounce_ms.map_or(default.debounce, duration),
         max_wait: input.max_wait_ms.map_or(default.max_wait, duration),
@@ -89,7 +100,7 @@ pub fn watch(
             Either::B(settings) => Some(settings.quiet_ms.map_or(QUIET, duration)),
         }),
         initial: input.initial.unwrap_or(default.initial),
-        since: since.map(|snapshot| Arc::clone(&snapshot.0)),
+        since: input.since.map(|snapshot| Arc::clone(&snapshot.0)),
         kinds: input.kinds.map_or(Ok(default.kinds), |names| names.iter().map(kind).collect())?,
         ignore_directories: input.ignore_directories.unwrap_or(default.ignore_directories),
         attributes: input.attributes.unwrap_or(default.attributes),
@@ -98,12 +109,12 @@ pub fn watch(
         poll_interval: input.poll_interval_ms.map_or(default.poll_interval, duration),
         verify_interval: input.verify_interval_ms.map(duration),
     };
-    let (watcher, output) = Watcher::start(roots.split(), options);
+    let (watcher, output) = Watcher::start(input.roots.split(), options);
     let convert = |output| match output {
-        Output::Ready => None,
-        Output::Events(events) => Some(pack(&events)),
+        Output::Ready => Either::A(Null),
+        Output::Events(events) => Either::B(pack(&events)),
     };
-    Ok((JsWatcher(watcher, Weight::default()), Channel::new(output, convert)))
+    Ok(StartedWatcher { handle: JsWatcher(watcher, Weight::default()), channel: Channel::new(output, convert) })
 }
 
 #[napi]
@@ -121,31 +132,31 @@ impl JsWatcher {
     }
 
     #[napi(catch_unwind)]
-    pub fn drain(&self, handed: f64) -> Channel {
+    pub fn drain(&self, handed: f64) -> Channel<()> {
         Channel::new(self.0.drain(handed as u64), drop)
     }
 
     #[napi(catch_unwind)]
-    pub fn snapshot(&self, handed: f64) -> Channel {
+    pub fn snapshot(&self, handed: f64) -> Channel<JsSnapshot> {
         Channel::new(self.0.snapshot(handed as u64), JsSnapshot::new)
     }
 
     #[napi(catch_unwind)]
-    pub fn add(&self, paths: JsPath, recursive: Option<bool>) -> Channel {
-        Channel::new(self.0.add(paths.split(), recursive), drop)
+    pub fn add(&self, input: AddInput) -> Channel<()> {
+        Channel::new(self.0.add(input.paths.split(), input.recursive), drop)
     }
 
     #[napi(catch_unwind)]
-    pub fn remove(&self, paths: JsPath) -> Channel {
+    pub fn remove(&self, paths: JsPath) -> Channel<()> {
         Channel::new(self.0.remove(paths.split()), drop)
     }
 
     #[napi(catch_unwind)]
-    pub fn set_ignore(&self, globs: Vec<String>) -> Channel {
+    pub fn set_ignore(&self, globs: Vec<String>) -> Channel<()> {
         Channel::new(self.0.set_ignore(globs), drop)
     }
 
-    #[napi(catch_unwind)]
+    #[napi(catch_unwind, ts_return_type = "'inotify' | 'fsevents' | 'windows' | 'kqueue' | 'poll'")]
     pub fn backend(&self) -> &'static str {
         self.0.stats().backend
     }

@@ -14,11 +14,17 @@ pub struct JsPoint(Point);
 #[napi(js_name = "Lock")]
 pub struct JsLock(Lock);
 
+#[napi(object, object_to_js = false)]
+pub struct PointInput {
+    pub base: JsPath,
+    pub name: JsPath,
+}
+
 #[napi]
 impl JsPoint {
     #[napi(constructor, catch_unwind)]
-    pub fn new(env: &Env, base: JsPath, name: JsPath) -> Result<Self> {
-        or_throw(env, Point::new(&base.0, &name.0)).map(Self)
+    pub fn new(env: &Env, input: PointInput) -> Result<Self> {
+        or_throw(env, Point::new(&input.base.0, &input.name.0)).map(Self)
     }
 
     #[napi(catch_unwind)]
@@ -47,7 +53,7 @@ impl JsPoint {
     }
 
     #[napi(catch_unwind)]
-    pub fn lock(&self, timeout_ms: Option<f64>) -> Channel {
+    pub fn lock(&self, timeout_ms: Option<f64>) -> Channel<JsLock> {
         Channel::new(self.0.lock(timeout_ms.map(duration)), JsLock)
     }
 }
@@ -64,20 +70,33 @@ fn unwrap(points: &[ClassInstance<JsPoint>]) -> Vec<Point> {
     points.iter().map(|point| point.0.clone()).collect()
 }
 
+#[napi(object, object_to_js = false)]
+pub struct WaitInput<'env> {
+    pub points: Vec<ClassInstance<'env, JsPoint>>,
+    /// Wait for the directories to exist, and not for them to be gone.
+    pub present: bool,
+    /// Wait for each of the points, and not for the first.
+    pub all: bool,
+    pub timeout_ms: Option<f64>,
+}
+
+/// The only item is the index of the point that ended the wait.
 #[napi(catch_unwind)]
-pub fn wait_for_points(
-    points: Vec<ClassInstance<JsPoint>>,
-    present: bool,
-    all: bool,
-    timeout_ms: Option<f64>,
-) -> Channel {
-    let goal = Goal { present, all, timeout: timeout_ms.map(duration) };
-    Channel::new(watchpoint::wait(unwrap(&points), goal), |index| index as u32)
+pub fn wait_for_points(input: WaitInput) -> Channel<u32> {
+    let goal = Goal { present: input.present, all: input.all, timeout: input.timeout_ms.map(duration) };
+    Channel::new(watchpoint::wait(unwrap(&input.points), goal), |index| index as u32)
+}
+
+#[napi(object, object_from_js = false)]
+pub struct PointChange {
+    pub index: u32,
+    pub exists: bool,
 }
 
 #[napi(catch_unwind)]
-pub fn point_changes(points: Vec<ClassInstance<JsPoint>>) -> Channel {
-    let convert =
-        |flips: Vec<(usize, bool)>| flips.into_iter().map(|(index, exists)| (index as u32, exists)).collect::<Vec<_>>();
+pub fn point_changes(points: Vec<ClassInstance<JsPoint>>) -> Channel<Vec<PointChange>> {
+    let convert = |changes: Vec<(usize, bool)>| {
+        changes.into_iter().map(|(index, exists)| PointChange { index: index as u32, exists }).collect()
+    };
     Channel::new(watchpoint::changes(unwrap(&points)), convert)
 }
