@@ -16,6 +16,7 @@ export type { EntryType, EventKind, WatchEvent } from './src/events.js'
 export {
   type Algorithm,
   type FileHash,
+  type FileToHash,
   type HashFilesOptions,
   type HashOptions,
   hashFile,

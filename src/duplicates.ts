@@ -27,7 +27,13 @@ export interface DuplicateGroup {
   wastedBytes: number
 }
 
-const checks: check.Checks<DuplicateOptions> = { ...filterChecks, ...hashChecks, minSize: check.wholeFrom(0) }
+const checks: check.Checks<DuplicateOptions> = {
+  ...filterChecks,
+  ...hashChecks,
+  // Different files with the same SHA-1 or MD5 are public, so those digests prove no duplicate.
+  algorithm: check.oneOf('blake3', 'sha256', 'sha512'),
+  minSize: check.wholeFrom(0),
+}
 
 function start(roots: PathLike | readonly PathLike[], options: DuplicateOptions): Job<JsGroup[]> {
   check.checkOptions(options, checks)

@@ -1,4 +1,7 @@
-// Results go to stdout; everything else goes to stderr.
+// What the commands print, and how they end.
+//
+// Results go to stdout, at the pace of whoever reads it. Everything else goes to stderr. No name or line from the disk
+// reaches a terminal raw.
 
 import { once } from 'node:events'
 import { constants } from 'node:os'
@@ -9,12 +12,27 @@ import { hasStrayBytes, toPath } from '../paths.js'
 /** Clears whatever stands on the terminal's last line, such as a progress bar, before other text is written. */
 export const statusLine = { clear: (): void => {} }
 
+let outlivesClosedPipe = false
+let isPipeClosed = false
+
+/** Ends the command quietly when its reader has gone, as after `| head`. */
 export function endOnClosedPipe(): void {
   process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-    if (error.code !== 'EPIPE') fail(new Error(`cannot write the output: ${error.message}`))
-    process.exit()
+    isPipeClosed ||= error.code === 'EPIPE'
+    if (!isPipeClosed) fail(new Error(`cannot write the output: ${error.message}`))
+    if (!isPipeClosed || !outlivesClosedPipe) process.exit()
   })
   process.stderr.on('error', () => {})
+}
+
+/** For a command whose exit code is its verdict: when its reader has gone, it finishes its work without printing. */
+export function outliveClosedPipe(): void {
+  outlivesClosedPipe = true
+}
+
+/** A failure to write is dealt with in {@link endOnClosedPipe}. */
+async function waitForReader(): Promise<void> {
+  if (!isPipeClosed) await once(process.stdout, 'drain').catch(() => {})
 }
 
 /** Waits while the reader is behind, so that output never piles up in memory. */
@@ -22,7 +40,7 @@ export async function print(text: string): Promise<void> {
   if (process.stdout.isTTY) statusLine.clear()
   // A name that was left unescaped goes out as the bytes that it is.
   const exact = hasStrayBytes(text) ? pathToBuffer(text) : text
-  if (text !== '' && !process.stdout.write(exact)) await once(process.stdout, 'drain')
+  if (text !== '' && !isPipeClosed && !process.stdout.write(exact)) await waitForReader()
 }
 
 /** Prints each item. Items that come together are written together. */
@@ -38,7 +56,7 @@ export async function printEach<T>(items: Iterable<T> | AsyncIterable<T>, format
       if (unwritten === '') setImmediate(flush)
       unwritten += format(item)
       if (unwritten.length > 1 << 16) await flush()
-      else if (process.stdout.writableNeedDrain) await once(process.stdout, 'drain')
+      else if (process.stdout.writableNeedDrain) await waitForReader()
     }
   } finally {
     await flush()

@@ -38,6 +38,14 @@ pub enum Lines {
     Batch(Vec<u8>, Vec<u64>),
 }
 
+fn newline(encoding: Encoding) -> &'static [u8] {
+    match encoding {
+        Encoding::Utf16Le => b"\n\0",
+        Encoding::Utf16Be => b"\0\n",
+        _ => b"\n",
+    }
+}
+
 struct Log {
     file: File,
     id: FileId,
@@ -82,7 +90,7 @@ impl Log {
         let start = self.bytes_at(0, 4)?;
         // The hole that a truncation leaves shows nothing, and the writer is the same.
         if start != [0; 4] {
-            let (shown, mark) = Encoding::detect(&start);
+            let text::Detected { encoding: shown, mark_length: mark } = Encoding::detect(&start);
             self.encoding = self.assumed.filter(|_| mark == 0).unwrap_or(shown);
         }
         Ok(())
@@ -90,7 +98,7 @@ impl Log {
 
     fn seek(&mut self, start: Start) -> std::io::Result<()> {
         self.detect()?;
-        let (size, newline) = (sys::stat_open(&self.file)?.size, self.encoding.newline());
+        let (size, newline) = (sys::stat_open(&self.file)?.size, newline(self.encoding));
         let unit = newline.len() as u64;
         self.position = match start {
             Start::At(offset) if offset > size => 0,
@@ -131,7 +139,7 @@ impl Log {
         }
         self.position += new.len() as u64;
         self.recent = bytes[bytes.len().saturating_sub(OVERLAP)..].to_vec();
-        let newline = self.encoding.newline();
+        let newline = newline(self.encoding);
         // A writer that keeps its own position leaves a hole of NULs after a truncation.
         if self.partial.is_empty() && self.position > 4 {
             let hole = new.iter().take_while(|&&byte| byte == 0).count();
@@ -167,7 +175,7 @@ impl Log {
     }
 
     fn decode_into(&self, line: &[u8], lines: &mut Vec<u8>) {
-        lines.extend_from_slice(String::from_utf8_lossy(text::trim_line(&self.encoding.decode(line))).as_bytes());
+        lines.extend_from_slice(text::trim_line(self.encoding.decode(line).text.as_bytes()));
         lines.push(b'\n');
     }
 

@@ -1,18 +1,19 @@
 //! Hashing, checksum lists and duplicates.
 
+use std::sync::Arc;
+
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
 use watchpoint_core::dedup::{self, DedupOptions, Group};
-use watchpoint_core::hash::{self, Algorithm, FileHash};
+use watchpoint_core::hash::list::{self, CheckOptions, Missing, Report, Source};
+use watchpoint_core::hash::{self, Algorithm, FileHash, HashOptions, OnFailure, PathQueue};
 use watchpoint_core::{job, pool};
 
 use crate::channel::Channel;
 use crate::convert::{EffortInput, JsPath, Numbers, SharedFilter, choose};
 
-const ALGORITHMS: [(&str, Algorithm); 2] = [("blake3", Algorithm::Blake3), ("sha256", Algorithm::Sha256)];
-
 fn algorithm(name: Option<String>) -> Result<Algorithm> {
-    name.map_or(Ok(Algorithm::default()), |name| choose(&name, &ALGORITHMS))
+    name.map_or(Ok(Algorithm::default()), |name| choose(&name, &Algorithm::ALL.map(|known| (known.name(), known))))
 }
 
 #[napi(object, object_to_js = false)]
@@ -26,7 +27,7 @@ pub struct HashFileInput {
 pub fn hash_file(input: HashFileInput) -> Result<Channel<String>> {
     let algorithm = algorithm(input.algorithm)?;
     let hashed = pool::call(move |job| hash::hash_file(job, &input.path.0, algorithm, input.effort.into()));
-    Ok(Channel::new(hashed, |digest| hash::hex(&digest).to_owned()))
+    Ok(Channel::new(hashed, |digest| digest.to_string()))
 }
 
 #[napi(object, object_to_js = false)]
@@ -46,10 +47,10 @@ pub struct HashBatch {
     pub sizes: Numbers<f64>,
 }
 
-/// Paths to hash, handed over a part at a time so that a long list never stalls the event loop.
+/// Paths to hash. They are handed over a part at a time, before the job starts or while it runs.
 #[napi]
 #[derive(Default)]
-pub struct HashList(Vec<JsPath>);
+pub struct HashList(Arc<PathQueue>);
 
 #[napi]
 impl HashList {
@@ -59,20 +60,30 @@ impl HashList {
     }
 
     #[napi(catch_unwind)]
-    pub fn add(&mut self, paths: JsPath) {
-        self.0.push(paths);
+    pub fn add(&self, paths: JsPath) {
+        self.0.add(paths.0);
+    }
+
+    /// No more paths will come.
+    #[napi(catch_unwind)]
+    pub fn close(&self) {
+        self.0.close();
     }
 
     #[napi(catch_unwind)]
-    pub fn start(&mut self, input: HashListInput) -> Result<Channel<HashBatch>> {
-        let (parts, algorithm) = (std::mem::take(&mut self.0), algorithm(input.algorithm)?);
-        let hashes = job::stream(move |output| {
-            let paths: Vec<&[u8]> = parts.iter().flat_map(JsPath::fields).collect();
-            hash::hash_files(output, &paths, algorithm, input.effort.into(), input.keep_going)
-        });
-        Ok(Channel::new(hashes, |batch: Vec<FileHash>| {
-            let mut digests = Vec::with_capacity(batch.len() * 64);
-            batch.iter().for_each(|file| digests.extend_from_slice(hash::hex(&file.digest).as_bytes()));
+    pub fn start(&self, input: HashListInput) -> Result<Channel<HashBatch>> {
+        let options = HashOptions {
+            algorithm: algorithm(input.algorithm)?,
+            effort: input.effort.into(),
+            on_failure: if input.keep_going { OnFailure::Report } else { OnFailure::Stop },
+        };
+        let queue = Arc::clone(&self.0);
+        let hashes = job::stream(move |output| hash::hash_files(output, &queue, options));
+        Ok(Channel::new(hashes, move |batch: Vec<FileHash>| {
+            let mut digests = Vec::with_capacity(batch.len() * 2 * options.algorithm.digest_length());
+            for file in &batch {
+                file.digest.push_hex(&mut digests);
+            }
             let sizes = Numbers(batch.iter().map(|file| file.size as f64).collect());
             let first_index = batch.first().map_or(0.0, |file| file.index as f64);
             HashBatch { first_index, digests: JsPath(digests), sizes }
@@ -80,29 +91,50 @@ impl HashList {
     }
 }
 
-#[napi(object, object_from_js = false)]
-pub struct Listed {
-    pub path: JsPath,
-    pub hash: String,
-    #[napi(ts_type = "'blake3' | 'sha256'")]
-    pub algorithm: Option<&'static str>,
+#[napi(object, object_to_js = false)]
+pub struct CheckInput {
+    /// Without one, the list is read from standard input.
+    pub list: Option<JsPath>,
+    pub algorithm: Option<String>,
+    pub ignore_missing: bool,
+    pub effort: EffortInput,
 }
 
 #[napi(object, object_from_js = false)]
-pub struct ChecksumList {
-    pub entries: Vec<Listed>,
-    pub malformed_lines: Vec<u32>,
+pub struct CheckedFile {
+    pub name: JsPath,
+    pub matches: bool,
+}
+
+#[napi(object, object_from_js = false)]
+pub struct CheckReport {
+    /// This report says that the list has a PGP signature, and has no files.
+    pub is_signed: bool,
+    pub files: Vec<CheckedFile>,
 }
 
 #[napi(catch_unwind)]
-pub fn parse_checksums(file: &[u8]) -> ChecksumList {
-    let list = hash::list::parse(file);
-    let entries = list.entries.into_iter().map(|entry| Listed {
-        path: JsPath(entry.path),
-        hash: hash::hex(&entry.digest).to_owned(),
-        algorithm: ALGORITHMS.iter().find(|known| Some(known.1) == entry.algorithm).map(|known| known.0),
-    });
-    ChecksumList { entries: entries.collect(), malformed_lines: list.malformed }
+pub fn check_list(input: CheckInput) -> Result<Channel<CheckReport>> {
+    let source = input.list.map_or(Source::StandardInput, |path| Source::File(path.0));
+    let options = CheckOptions {
+        algorithm: input.algorithm.map(|name| algorithm(Some(name))).transpose()?,
+        missing: if input.ignore_missing { Missing::Ignore } else { Missing::Fail },
+        effort: input.effort.into(),
+    };
+    let reports = job::stream(move |output| list::check(output, &source, options));
+    Ok(Channel::new(reports, |report| match report {
+        Report::Signed => CheckReport { is_signed: true, files: Vec::new() },
+        Report::Files(files) => {
+            let files = files.into_iter().map(|file| CheckedFile { name: JsPath(file.name), matches: file.matches });
+            CheckReport { is_signed: false, files: files.collect() }
+        }
+    }))
+}
+
+/// One line of a checksum list, with its line end.
+#[napi(catch_unwind)]
+pub fn checksum_line(hash: String, name: JsPath) -> JsPath {
+    JsPath(list::format_line(&hash, &name.0))
 }
 
 #[napi(object, object_from_js = false)]

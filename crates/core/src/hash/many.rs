@@ -1,28 +1,19 @@
-//! Many files hashed in parallel, with their results in the order of the input.
+//! `hashFiles`: the digests of many files, in the order of their paths.
+//!
+//! The host adds paths to a [`PathQueue`] while the job runs. The job hashes whatever has arrived, and then comes back
+//! for more, until the queue is closed.
 
-use std::collections::VecDeque;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::time::{Duration, Instant};
+use std::sync::Arc;
 
 use parking_lot::{Condvar, Mutex};
 
-use super::buffer::Open;
 use super::digest::{Algorithm, Digest};
-use super::file::{Hashed, Reader};
-use crate::error::{Context, Result};
-use crate::job::{self, Sender};
-use crate::pool;
+use super::file::Reader;
+use super::parallel::{self, Task};
+use crate::error::Result;
+use crate::job::{Job, Sender};
 use crate::progress::{Effort, Meter};
 use crate::sync::wait_until;
-use crate::sys::{self, Links};
-
-/// How far the threads may run ahead of the first result that is not yet sent.
-const LEAD: usize = 8192;
-/// Results are sent this often, so that the host is woken for hundreds and not for each.
-const SEND_EVERY: Duration = Duration::from_millis(4);
-const BATCH: usize = 2048;
-/// While files are small a thread takes up to this many in a row, which mostly share a directory.
-const LONGEST_RUN: usize = 64;
 
 pub struct FileHash {
     /// Its place in the input.
@@ -31,117 +22,112 @@ pub struct FileHash {
     pub size: u64,
 }
 
+/// What a file that can't be hashed does to the job.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum OnFailure {
+    /// The job ends with the file's error, after the results that come before it.
+    Stop,
+    /// The error is sent as a problem, and the job goes on.
+    Report,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct HashOptions {
+    pub algorithm: Algorithm,
+    pub effort: Effort,
+    pub on_failure: OnFailure,
+}
+
 #[derive(Default)]
-struct Results {
-    /// The place in the input of the first of `slots`.
-    first: usize,
-    slots: VecDeque<Option<Result<Hashed>>>,
-    workers_left: bool,
+struct Queued {
+    /// Each list holds paths that end in NUL.
+    lists: Vec<Vec<u8>>,
+    is_closed: bool,
 }
 
-/// A file that fails ends the job after the results before it; with `keep_going` it is a problem instead.
-pub fn hash_files(
-    output: &Sender<Vec<FileHash>>,
-    paths: &[&[u8]],
-    algorithm: Algorithm,
-    effort: Effort,
-    keep_going: bool,
-) -> Result<()> {
-    let (meter, threads) = (Meter::new(output, effort.progress), effort.threads());
-    if effort.progress {
-        let sizes = pool::run(threads, paths.chunks(256).collect(), |total: &mut u64, paths: &[&[u8]], _| {
-            let sizes = paths.iter().filter_map(|path| sys::stat(path, Links::Follow).ok());
-            *total = sizes.fold(*total, |total, stat| total.saturating_add(stat.size));
-            output.check()
-        })?;
-        meter.stage("hash", paths.len() as u64, sizes.into_iter().fold(0, u64::saturating_add));
+/// Paths on their way from the host to the job.
+#[derive(Default)]
+pub struct PathQueue {
+    queued: Mutex<Queued>,
+    changed: Condvar,
+}
+
+impl PathQueue {
+    /// Each path in `list` ends in NUL.
+    pub fn add(&self, list: Vec<u8>) {
+        self.queued.lock().lists.push(list);
+        self.changed.notify_all();
     }
-    let (results, changed) = (Mutex::new(Results::default()), Condvar::new());
-    let (next, stopped) = (AtomicUsize::new(0), AtomicBool::new(false));
-    let work = |reader: &mut Reader, (), _: &mut Vec<()>| {
-        let mut run_length = 1;
-        let is_stopped = || stopped.load(Ordering::Relaxed);
-        loop {
-            let start = next.fetch_add(run_length, Ordering::Relaxed).min(paths.len());
-            let run = &paths[start..paths.len().min(start + run_length)];
-            drop(wait_until(&changed, results.lock(), None, |results| start < results.first + LEAD || is_stopped()));
-            if run.is_empty() || is_stopped() {
-                return Ok(());
-            }
-            // The last files share the threads that have run out of others.
-            let (began, left) = (Instant::now(), paths.len() - start);
-            let (share, mut directory) = (threads / left.min(threads), sys::NearbyFiles::default());
-            let hash = |index: usize| {
-                let path = run[index];
-                let (file, stat) = sys::regular("hash", path, directory.open(path, run.get(index + 1).copied()))?;
-                reader.hash_open(&Open { file: &file, stat: &stat, path }, algorithm, share, &meter)
-            };
-            let hashed: Vec<_> = (0..run.len()).map(hash).collect();
-            let is_quick = began.elapsed() < SEND_EVERY;
-            run_length = if is_quick { (run_length * 2).min(LONGEST_RUN).min(left / (8 * threads)).max(1) } else { 1 };
 
-            let mut guard = results.lock();
-            let slot = start - guard.first;
-            if guard.slots.len() < slot + run.len() {
-                guard.slots.resize_with(slot + run.len(), || None);
-            }
-            guard.slots.range_mut(slot..).zip(hashed).for_each(|(slot, result)| *slot = Some(result));
-        }
-    };
-    std::thread::scope(|scope| {
-        let workers = std::thread::Builder::new().spawn_scoped(scope, || {
-            let outcome = pool::run(threads, vec![(); threads.min(paths.len())], work);
-            results.lock().workers_left = true;
-            changed.notify_all();
-            outcome.map(drop)
-        });
-        let workers = workers.at("start a thread for", b"watchpoint")?;
-        let sent = job::guarded(|| send_in_order(output, &results, &changed, keep_going));
-        stopped.store(true, Ordering::Relaxed);
-        drop(results.lock());
-        changed.notify_all();
-        if sent.is_err() {
-            // A large file that is under way must not delay the error.
-            output.cancel();
-        }
-        sent.and(workers.join().unwrap_or(Ok(())))
-    })?;
-    meter.finish();
-    Ok(())
+    /// Says that no more paths will come.
+    pub fn close(&self) {
+        self.queued.lock().is_closed = true;
+        self.changed.notify_all();
+    }
+
+    fn wait_until_closed(&self) {
+        drop(wait_until(&self.changed, self.queued.lock(), None, |queued| queued.is_closed));
+    }
+
+    /// Waits for paths. The result is empty once the queue is closed and all have been taken.
+    fn take(&self) -> Vec<Vec<u8>> {
+        let has_news = |queued: &Queued| queued.is_closed || !queued.lists.is_empty();
+        std::mem::take(&mut wait_until(&self.changed, self.queued.lock(), None, has_news).lists)
+    }
 }
 
-fn send_in_order(
-    output: &Sender<Vec<FileHash>>,
-    results: &Mutex<Results>,
-    changed: &Condvar,
-    keep_going: bool,
-) -> Result<()> {
+fn paths_in(list: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let mut start = 0;
+    memchr::memchr_iter(0, list).map(move |end| &list[std::mem::replace(&mut start, end + 1)..end])
+}
+
+/// The files of one batch have consecutive places in the input. With progress, hashing begins only when the queue is
+/// closed, because the totals must be known.
+pub fn hash_files(output: &Sender<Vec<FileHash>>, queue: &Arc<PathQueue>, options: HashOptions) -> Result<()> {
+    let HashOptions { algorithm, effort, on_failure } = options;
+    let job: &Job = output;
+    let meter = Meter::new(job, effort.progress);
+    let closed_on_cancel = Arc::clone(queue);
+    job.on_cancel(move || closed_on_cancel.close());
+    if effort.progress {
+        queue.wait_until_closed();
+        meter.stage("hash", 0, 0);
+    }
+    let mut done = 0;
     loop {
-        let is_full = |results: &Results| {
-            results.workers_left || results.slots.get(BATCH).is_some() && results.slots[0].is_some()
+        let lists = queue.take();
+        job.check()?;
+        if lists.is_empty() {
+            meter.finish();
+            return Ok(());
+        }
+        let paths: Vec<&[u8]> = lists.iter().flat_map(|list| paths_in(list)).collect();
+        if effort.progress {
+            parallel::begin_stage(&meter, &paths, effort.threads())?;
+        }
+        let hash = |reader: &mut Reader, task: Task| {
+            let hashed = reader.hash_open(&task.opened?, algorithm, task.threads, &meter)?;
+            Ok(FileHash { index: done + task.index, digest: hashed.digest, size: hashed.size })
         };
-        let mut guard = wait_until(changed, results.lock(), Some(Instant::now() + SEND_EVERY), is_full);
-        let count = guard.slots.iter().take(BATCH).take_while(|slot| slot.is_some()).count();
-        let ready: Vec<_> = (guard.first..).zip(guard.slots.drain(..count).flatten()).collect();
-        guard.first += count;
-        let is_last = guard.workers_left && count == 0;
-        drop(guard);
-        changed.notify_all();
-        output.check()?;
-        let mut batch = Vec::with_capacity(count);
-        let send = |batch: Vec<FileHash>| if batch.is_empty() { Ok(()) } else { output.send(batch) };
-        for (index, result) in ready {
-            match result {
-                Ok(Hashed { digest, size }) => batch.push(FileHash { index, digest, size }),
-                Err(error) => {
-                    send(std::mem::take(&mut batch))?;
-                    if keep_going { output.send_problem(error) } else { return Err(error) }
+        parallel::for_each_file(job, &paths, effort.threads(), hash, |results| send(output, results, on_failure))?;
+        done += paths.len();
+    }
+}
+
+fn send(output: &Sender<Vec<FileHash>>, results: Vec<Result<FileHash>>, on_failure: OnFailure) -> Result<()> {
+    let send_batch = |batch: Vec<FileHash>| if batch.is_empty() { Ok(()) } else { output.send(batch) };
+    let mut batch = Vec::with_capacity(results.len());
+    for result in results {
+        match result {
+            Ok(file) => batch.push(file),
+            Err(error) => {
+                send_batch(std::mem::take(&mut batch))?;
+                match on_failure {
+                    OnFailure::Stop => return Err(error),
+                    OnFailure::Report => output.send_problem(error),
                 }
             }
         }
-        send(batch)?;
-        if is_last {
-            return Ok(());
-        }
     }
+    send_batch(batch)
 }
