@@ -88,9 +88,34 @@ export function remark(text: string): void {
 
 const COLOURS = { dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 }
 
+const RESET_COLOURS = '\x1b[0m'
+
+function showsColours(stream: NodeJS.WriteStream): boolean {
+  return stream.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb'
+}
+
 export function paint(colour: keyof typeof COLOURS, text: string, stream: NodeJS.WriteStream = process.stdout): string {
-  const isPlain = !stream.isTTY || process.env.NO_COLOR || process.env.TERM === 'dumb'
-  return isPlain ? text : `\x1b[${COLOURS[colour]}m${text}\x1b[0m`
+  return showsColours(stream) ? `\x1b[${COLOURS[colour]}m${text}${RESET_COLOURS}` : text
+}
+
+/** A tab, a sequence that sets colours, or the "erase to the end of the line" that gcc and grep add to each of those. */
+// biome-ignore lint/suspicious/noControlCharactersInRegex: finding escape sequences is its purpose.
+const HARMLESS = /(\t|\x1b\[[\d;:]*m|\x1b\[0?K)/
+
+/** A line of someone else's text, for a terminal. Its colours stay and end with it; other controls are escaped. */
+export function harmlessText(line: string): string {
+  let text = ''
+  let hasColours = false
+  // Splitting at a group leaves the matches at the odd places.
+  for (const [index, part] of line.split(HARMLESS).entries()) {
+    if (index % 2 === 0) text += displayPath(part)
+    else if (part === '\t') text += part
+    else if (part.endsWith('m') && showsColours(process.stdout)) {
+      text += part
+      hasColours = true
+    }
+  }
+  return hasColours && !text.endsWith(RESET_COLOURS) ? text + RESET_COLOURS : text
 }
 
 export function jsonLine(value: unknown): string {

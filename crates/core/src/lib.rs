@@ -9,6 +9,7 @@ pub mod stat;
 pub mod sync;
 mod sys;
 pub mod text;
+mod uncached;
 
 pub mod filter;
 pub mod hash;

@@ -1,0 +1,161 @@
+//! An open log file: reading it at any offset, and asking what has become of it.
+//!
+//! On a network mount the kernel would answer from its caches for seconds, or for ever, so there each question goes to
+//! the server.
+
+use std::fs::File;
+use std::sync::Arc;
+
+use super::position::{FINGERPRINT_LENGTH, Fingerprint};
+use crate::error::{Context, Result};
+use crate::stat::Stat;
+use crate::{sys, uncached};
+
+/// The verb of this module's errors.
+pub const ACTION: &str = "follow";
+
+/// Whether any process has a file open for writing.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(not(any(target_os = "linux", windows)), allow(dead_code, reason = "other systems can't tell"))]
+pub enum Writers {
+    Some,
+    None,
+    /// Only Linux and Windows tell, and only of a local file. Linux tells only its owner or root.
+    Unknown,
+}
+
+/// The last bytes before some offset of a file. If they are no longer there, the file was truncated.
+#[derive(Clone, Default)]
+pub struct Sample {
+    bytes: Vec<u8>,
+    end: u64,
+}
+
+impl Sample {
+    /// Keeps the last of `bytes`, which end at the offset `end`.
+    pub fn new(bytes: &[u8], end: u64) -> Self {
+        Self { bytes: bytes[bytes.len().saturating_sub(FINGERPRINT_LENGTH)..].to_vec(), end }
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    pub fn start(&self) -> u64 {
+        self.end - self.bytes.len() as u64
+    }
+
+    pub fn end(&self) -> u64 {
+        self.end
+    }
+
+    pub fn fingerprint(&self) -> Fingerprint {
+        Fingerprint::new(&self.bytes, self.end)
+    }
+}
+
+/// A clone shares the descriptor.
+#[derive(Clone)]
+pub struct LogFile {
+    file: Arc<File>,
+    /// The name under which it was opened, for errors.
+    path: Vec<u8>,
+    /// As of the last [`Self::update_stat`].
+    stat: Stat,
+    is_remote: bool,
+}
+
+impl LogFile {
+    pub fn open(path: &[u8]) -> Result<Self> {
+        let (file, stat) = sys::open_regular(ACTION, path)?;
+        let is_remote = sys::is_remote(path);
+        if is_remote {
+            uncached::read_from_server(&file);
+        }
+        let mut opened = Self { file: Arc::new(file), path: path.to_vec(), stat, is_remote };
+        opened.update_stat()?;
+        Ok(opened)
+    }
+
+    pub fn path(&self) -> &[u8] {
+        &self.path
+    }
+
+    pub fn stat(&self) -> &Stat {
+        &self.stat
+    }
+
+    pub fn is_remote(&self) -> bool {
+        self.is_remote
+    }
+
+    pub fn update_stat(&mut self) -> Result<()> {
+        if self.is_remote {
+            uncached::revalidate_open(&self.file);
+        }
+        self.stat = sys::stat_open(&self.file).at(ACTION, &self.path)?;
+        Ok(())
+    }
+
+    /// Fewer than `most` bytes mean that the file ends there.
+    pub fn read(&self, offset: u64, most: usize) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; most];
+        let count = sys::fill_at(&self.file, &mut bytes, offset).at(ACTION, &self.path)?;
+        bytes.truncate(count);
+        Ok(bytes)
+    }
+
+    /// `None` if the file is shorter than `end`.
+    pub fn sample_before(&self, end: u64) -> Result<Option<Sample>> {
+        let length = end.min(FINGERPRINT_LENGTH as u64);
+        let bytes = self.read(end - length, length as usize)?;
+        Ok((bytes.len() as u64 == length).then_some(Sample { bytes, end }))
+    }
+
+    pub fn has_sample(&self, sample: &Sample) -> Result<bool> {
+        Ok(self.read(sample.start(), sample.bytes.len())? == sample.bytes)
+    }
+
+    pub fn has_fingerprint(&self, fingerprint: Fingerprint) -> bool {
+        matches!(self.sample_before(fingerprint.end()), Ok(Some(sample)) if sample.fingerprint() == fingerprint)
+    }
+
+    pub fn writers(&self) -> Writers {
+        if self.is_remote { Writers::Unknown } else { writers_of(&self.file) }
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn writers_of(file: &File) -> Writers {
+    // This name leads to the file even after it was renamed or deleted.
+    let own_name = format!("/proc/self/fd/{}", std::os::fd::AsRawFd::as_raw_fd(file));
+    match sys::has_writer(own_name.as_bytes()) {
+        Some(true) => Writers::Some,
+        Some(false) => Writers::None,
+        None => Writers::Unknown,
+    }
+}
+
+/// Opening a file without sharing it for writing fails if someone is writing it.
+#[cfg(windows)]
+fn writers_of(file: &File) -> Writers {
+    use std::os::windows::io::{AsRawHandle, FromRawHandle, OwnedHandle};
+
+    use windows_sys::Win32::Foundation::{ERROR_SHARING_VIOLATION, INVALID_HANDLE_VALUE};
+    use windows_sys::Win32::Storage::FileSystem::{FILE_GENERIC_READ, FILE_SHARE_DELETE, FILE_SHARE_READ, ReOpenFile};
+
+    // SAFETY: `file` keeps its handle open during the call.
+    let again = unsafe { ReOpenFile(file.as_raw_handle(), FILE_GENERIC_READ, FILE_SHARE_READ | FILE_SHARE_DELETE, 0) };
+    if again == INVALID_HANDLE_VALUE {
+        let is_refused = std::io::Error::last_os_error().raw_os_error() == Some(ERROR_SHARING_VIOLATION as i32);
+        return if is_refused { Writers::Some } else { Writers::Unknown };
+    }
+    // SAFETY: the handle is valid, and nothing else owns it.
+    drop(unsafe { OwnedHandle::from_raw_handle(again) });
+    Writers::None
+}
+
+#[cfg(not(any(target_os = "linux", windows)))]
+fn writers_of(_file: &File) -> Writers {
+    Writers::Unknown
+}

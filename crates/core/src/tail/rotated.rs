@@ -1,0 +1,71 @@
+//! Files that have lost the log's name, and when to let go of them.
+//!
+//! A writer that has not reopened the log goes on writing to the old file, so that is still read. But an open file
+//! takes a descriptor, and a deleted one keeps its disk space. Where the kernel says whether there is a writer, that
+//! decides. Elsewhere a long quiet has to.
+
+use std::time::{Duration, Instant};
+
+use super::file::Writers;
+use super::log::Log;
+use super::position::Role;
+
+/// How long a renamed file that nobody has open is kept. A writer that opens the file for each line may have looked up
+/// the name just before the rename. On Windows it is closed at once, since the next rotation could not replace it.
+const KEEP_WITHOUT_WRITER: Duration = Duration::from_secs(if cfg!(windows) { 0 } else { 2 });
+/// How long a renamed file is kept after its last write, if it can't be told whether there is a writer.
+const KEEP_RENAMED: Duration = Duration::from_secs(300);
+/// The same for a deleted file.
+pub const KEEP_DELETED: Duration = Duration::from_secs(10);
+/// Asking for writers takes a lease on the file for a moment, so it is not done at each look.
+const ASK_EVERY: Duration = Duration::from_millis(500);
+
+/// The latest answer to whether a file has a writer.
+pub struct WriterCheck {
+    writers: Writers,
+    asked_at: Instant,
+}
+
+impl WriterCheck {
+    pub fn new(log: &Log) -> Self {
+        Self { writers: log.file().writers(), asked_at: Instant::now() }
+    }
+
+    /// Call it before the last read of a file, so that no line falls between the two.
+    pub fn update(&mut self, log: &Log) {
+        if self.asked_at.elapsed() >= ASK_EVERY {
+            *self = Self::new(log);
+        }
+    }
+
+    pub fn writers(&self) -> Writers {
+        self.writers
+    }
+
+    /// Nothing more is to be expected from this file, which no longer has the log's name.
+    pub fn is_abandoned(&self, log: &Log) -> bool {
+        let is_deleted = log.file().stat().links == 0;
+        match self.writers {
+            Writers::Some => false,
+            Writers::None => is_deleted || !log.has_content() || log.quiet_for() >= KEEP_WITHOUT_WRITER,
+            Writers::Unknown => log.quiet_for() >= if is_deleted { KEEP_DELETED } else { KEEP_RENAMED },
+        }
+    }
+}
+
+/// A file that was finished, and is still read for late lines.
+pub struct Rotated {
+    pub log: Log,
+    pub check: WriterCheck,
+}
+
+impl Rotated {
+    pub fn new(mut log: Log) -> Self {
+        log.restart_quiet();
+        Self { check: WriterCheck::new(&log), log }
+    }
+
+    pub fn role(&self) -> Role {
+        if self.check.writers == Writers::Some { Role::RotatedWithWriter } else { Role::Rotated }
+    }
+}
