@@ -69,8 +69,8 @@ export {
 export { type SyncWatcher, watchSync } from './src/watch/sync.js'
 export { type Backend, type Watcher, type WatchStats, watch } from './src/watch/watcher.js'
 export { type WatchpointChange, WatchpointHandler } from './src/watchpoint/handler.js'
+export type { Lock } from './src/watchpoint/lock.js'
 export {
-  type Lock,
   type LockOptions,
   type WaitOptions,
   Watchpoint,

@@ -1,10 +1,20 @@
+// `watchpoint point`: signals and locks for shell scripts, which read the answers from the exit code.
+
 import { spawn } from 'node:child_process'
 import { isatty } from 'node:tty'
 import type { Command } from 'commander'
-import { displayPath, type LockOptions, type WaitOptions, Watchpoint, WatchpointHandler } from '../../index.js'
+import {
+  displayPath,
+  type Lock,
+  type LockOptions,
+  type WaitOptions,
+  Watchpoint,
+  WatchpointHandler,
+} from '../../index.js'
 import { type JsonFlag, number, UsageError, withJson } from './arguments.js'
 import { cannotStart } from './child.js'
 import { complain, ENDING_SIGNALS, exitCodeFor, jsonLine, print } from './output.js'
+import { endTree } from './process-tree.js'
 
 interface Flags extends JsonFlag {
   basePath: string
@@ -15,13 +25,32 @@ const PASSED_ON: NodeJS.Signals[] =
 /** A terminal sends these to the command itself, and a second one would tell many to skip their tidying up. */
 const FROM_KEYBOARD = ['SIGINT', 'SIGQUIT', 'SIGBREAK']
 
-/** The command shares our terminal and process group. Resolves with the exit code that a shell would give. */
-function runHolding([program, ...args]: [string, ...string[]]): Promise<number> {
+/** How long a command gets to end by itself once its lock is lost. */
+const PATIENCE_MS = 2000
+
+async function takeLock(point: Watchpoint, options: LockOptions): Promise<Lock> {
+  const lock = point.tryLock()
+  if (lock) return lock
+  if (options.timeoutMs !== 0) complain(`waiting for the lock '${displayPath(point.path)}'`)
+  return point.lock(options)
+}
+
+/**
+ * The command shares our terminal and process group, and is ended if `lost` fires. Resolves with the exit code that a
+ * shell would give.
+ */
+async function runHolding([program, ...args]: [string, ...string[]], lost: AbortSignal): Promise<number> {
+  lost.throwIfAborted()
   // Listening comes first, so that no signal can end this process and leave the command without its lock.
   for (const signal of PASSED_ON)
     process.on(signal, () => (isatty(0) && FROM_KEYBOARD.includes(signal)) || child.kill(signal))
   const child = spawn(program, args, { stdio: 'inherit' })
-  return new Promise((resolve) => {
+  let ending: Promise<void> | undefined
+  function end(): void {
+    if (child.pid !== undefined) ending = endTree(child.pid, PATIENCE_MS).then(() => void child.kill('SIGKILL'))
+  }
+  lost.addEventListener('abort', end)
+  const exitCode = await new Promise<number>((resolve) => {
     child.on('exit', (code, signal) => resolve(signal ? exitCodeFor(signal) : (code ?? 1)))
     child.on('error', (error: NodeJS.ErrnoException) => {
       if (child.pid !== undefined) return
@@ -29,6 +58,9 @@ function runHolding([program, ...args]: [string, ...string[]]): Promise<number> 
       resolve(error.code === 'ENOENT' ? 127 : 126)
     })
   })
+  lost.removeEventListener('abort', end)
+  await ending
+  return exitCode
 }
 
 export function addPoint(program: Command, trailing: string[] | undefined): void {
@@ -74,7 +106,8 @@ export function addPoint(program: Command, trailing: string[] | undefined): void
     .action(async (name: string, { basePath, ...options }: Flags & LockOptions) => {
       const [first, ...rest] = trailing ?? []
       if (!first) throw new UsageError('name a command after --: watchpoint point lock <name> -- <command...>')
-      const lock = await new Watchpoint(name, basePath).lock(options)
-      process.exitCode = await runHolding([first, ...rest]).finally(lock.release)
+      const lock = await takeLock(new Watchpoint(name, basePath), options)
+      process.exitCode = await runHolding([first, ...rest], lock.signal).finally(lock.release)
+      lock.signal.throwIfAborted()
     })
 }

@@ -1,3 +1,5 @@
+// A fixed set of watchpoints that a program uses by key, and the waits that involve several of them.
+
 import * as check from '../checks.js'
 import { WatchpointError } from '../errors.js'
 import { Job } from '../native/job.js'
@@ -5,7 +7,8 @@ import { native } from '../native/load.js'
 import { Stream } from '../native/stream.js'
 import type { AbortOptions } from '../options.js'
 import { displayPath } from '../paths.js'
-import { type Lock, type LockOptions, startWait, type WaitOptions, Watchpoint, type WatchpointKey } from './point.js'
+import type { Lock } from './lock.js'
+import { type LockOptions, startWait, type WaitOptions, Watchpoint, type WatchpointKey } from './point.js'
 
 /** A watchpoint came or went. */
 export interface WatchpointChange<Key extends WatchpointKey = WatchpointKey> {
@@ -94,7 +97,9 @@ class Handler<Key extends WatchpointKey> {
     const job = new Job(() => native().pointChanges(points.map((point) => point.handle)), WatchpointError, {
       endSignal: options.signal,
     })
-    return new Stream(job, (flips) => flips.map(({ index, exists }) => ({ key: points[index]?.key as Key, exists })))
+    return new Stream(job, (changes) =>
+      changes.map(({ index, exists }) => ({ key: points[index]?.key as Key, exists })),
+    )
   }
 
   /** See {@link Watchpoint.lock}. */

@@ -1,3 +1,5 @@
+// One watchpoint: its directory, waits for it, and its lock.
+
 import * as check from '../checks.js'
 import { WatchpointError } from '../errors.js'
 import type * as binding from '../native/binding.js'
@@ -6,6 +8,7 @@ import { Job } from '../native/job.js'
 import { native } from '../native/load.js'
 import type { AbortOptions } from '../options.js'
 import { type PathLike, toPath } from '../paths.js'
+import { type Lock, wrapLock } from './lock.js'
 
 /** What a program calls a watchpoint: a string, a number or a member of an enum. */
 export type WatchpointKey = string | number
@@ -22,25 +25,7 @@ export interface WaitOptions extends LockOptions {
   state?: 'present' | 'absent' | undefined
 }
 
-/** A held lock. It ends with `release`, or with its process or worker. */
-export interface Lock extends AsyncDisposable {
-  /** Removes the directory and lets the next waiter in. A second call does nothing. */
-  release(): Promise<void>
-}
-
 const lockChecks: check.Checks<LockOptions> = { signal: check.signal, timeoutMs: check.atLeast(0) }
-
-/** Keeps the garbage collector from releasing a lock whose holder has dropped the object. */
-const held = new Set<binding.Lock>()
-
-function wrapLock(handle: binding.Lock): Lock {
-  held.add(handle)
-  async function release(): Promise<void> {
-    held.delete(handle)
-    call(WatchpointError, () => handle.release())
-  }
-  return { release, [Symbol.asyncDispose]: release }
-}
 
 /** @internal The result is the place of the point that ended the wait. */
 export function startWait(points: readonly Watchpoint[], need: 'all' | 'any', options: WaitOptions): Job<number> {

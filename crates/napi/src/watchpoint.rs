@@ -2,7 +2,7 @@
 
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
-use watchpoint_core::watchpoint::{self, Goal, Lock, Point};
+use watchpoint_core::watchpoint::{self, Change, Goal, Lock, Need, Point, State};
 
 use crate::channel::Channel;
 use crate::convert::{JsPath, duration, or_throw};
@@ -49,12 +49,12 @@ impl JsPoint {
 
     #[napi(catch_unwind)]
     pub fn try_lock(&self, env: &Env) -> Result<Option<JsLock>> {
-        or_throw(env, self.0.try_lock()).map(|lock| lock.map(JsLock))
+        or_throw(env, watchpoint::try_lock(&self.0)).map(|lock| lock.map(JsLock))
     }
 
     #[napi(catch_unwind)]
     pub fn lock(&self, timeout_ms: Option<f64>) -> Channel<JsLock> {
-        Channel::new(self.0.lock(timeout_ms.map(duration)), JsLock)
+        Channel::new(watchpoint::lock(&self.0, timeout_ms.map(duration)), JsLock)
     }
 }
 
@@ -64,9 +64,21 @@ impl JsLock {
     pub fn release(&mut self, env: &Env) -> Result<()> {
         or_throw(env, self.0.release())
     }
+
+    /// Throws if the lock has been lost.
+    #[napi(catch_unwind)]
+    pub fn check(&self, env: &Env) -> Result<()> {
+        or_throw(env, self.0.check())
+    }
+
+    /// The job has no items, and fails when the lock is lost.
+    #[napi(catch_unwind)]
+    pub fn watch_for_loss(&self) -> Channel<Null> {
+        Channel::new(self.0.watch_for_loss(), |()| Null)
+    }
 }
 
-fn unwrap(points: &[ClassInstance<JsPoint>]) -> Vec<Point> {
+fn core_points(points: &[ClassInstance<JsPoint>]) -> Vec<Point> {
     points.iter().map(|point| point.0.clone()).collect()
 }
 
@@ -83,8 +95,12 @@ pub struct WaitInput<'env> {
 /// The only item is the index of the point that ended the wait.
 #[napi(catch_unwind)]
 pub fn wait_for_points(input: WaitInput) -> Channel<u32> {
-    let goal = Goal { present: input.present, all: input.all, timeout: input.timeout_ms.map(duration) };
-    Channel::new(watchpoint::wait(unwrap(&input.points), goal), |index| index as u32)
+    let goal = Goal {
+        state: if input.present { State::Present } else { State::Absent },
+        need: if input.all { Need::All } else { Need::Any },
+        timeout: input.timeout_ms.map(duration),
+    };
+    Channel::new(watchpoint::wait(core_points(&input.points), goal), |index| index as u32)
 }
 
 #[napi(object, object_from_js = false)]
@@ -95,8 +111,11 @@ pub struct PointChange {
 
 #[napi(catch_unwind)]
 pub fn point_changes(points: Vec<ClassInstance<JsPoint>>) -> Channel<Vec<PointChange>> {
-    let convert = |changes: Vec<(usize, bool)>| {
-        changes.into_iter().map(|(index, exists)| PointChange { index: index as u32, exists }).collect()
+    let convert = |changes: Vec<Change>| {
+        changes
+            .into_iter()
+            .map(|Change { index, state }| PointChange { index: index as u32, exists: state == State::Present })
+            .collect()
     };
-    Channel::new(watchpoint::changes(unwrap(&points)), convert)
+    Channel::new(watchpoint::changes(core_points(&points)), convert)
 }

@@ -1,4 +1,7 @@
-//! Callers in one process who want the same lock take turns in order, and only the first competes for it.
+//! The order among callers in one process who want the same lock.
+//!
+//! Each takes a place in a queue for the lock's path. Only the first competes with other processes, and the next is woken
+//! when it leaves.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
@@ -8,33 +11,46 @@ use parking_lot::Mutex;
 
 use crate::watch::path_watcher::Inbox;
 
+/// By the lock's path, the inboxes on which its callers sleep, in order.
 static QUEUES: Mutex<BTreeMap<Vec<u8>, VecDeque<Arc<Inbox>>>> = Mutex::new(BTreeMap::new());
 
-/// Having won a lock, a process may take it again for this long without queueing. Passing it to another process costs
-/// ten short turns, and the bound keeps that from starving anyone.
-const STREAK: Duration = Duration::from_millis(1);
-static LAST_WIN: Mutex<Option<(Vec<u8>, Instant)>> = Mutex::new(None);
+/// For this long after it has won a lock by waiting, a process may take it again ahead of other processes. Handing a lock
+/// to another process costs as much as ten short turns, and the bound keeps the others from starving.
+const HEAD_START: Duration = Duration::from_millis(1);
 
-/// A place in the queue. Its inbox is woken when it becomes the first.
-pub struct Ticket {
+struct Win {
     path: Vec<u8>,
-    pub inbox: Arc<Inbox>,
+    at: Instant,
 }
 
-impl Ticket {
-    pub fn take(path: &[u8]) -> Self {
+static LAST_WIN: Mutex<Option<Win>> = Mutex::new(None);
+
+/// One caller's place in the queue. Dropping it leaves the queue.
+pub struct QueuePlace {
+    path: Vec<u8>,
+    inbox: Arc<Inbox>,
+}
+
+impl QueuePlace {
+    pub fn join(path: &[u8]) -> Self {
         let inbox = Arc::<Inbox>::default();
         QUEUES.lock().entry(path.to_vec()).or_default().push_back(Arc::clone(&inbox));
         Self { path: path.to_vec(), inbox }
     }
 
-    pub fn note_win(self) {
-        *LAST_WIN.lock() = Some((self.path.clone(), Instant::now()));
+    /// It is woken when this place becomes the first.
+    pub fn inbox(&self) -> &Arc<Inbox> {
+        &self.inbox
     }
 
-    pub fn may_go_straight_in(&self) -> bool {
+    pub fn leave_as_winner(self) {
+        *LAST_WIN.lock() = Some(Win { path: self.path.clone(), at: Instant::now() });
+    }
+
+    /// See [`HEAD_START`].
+    pub fn has_head_start(&self) -> bool {
         self.is_first()
-            && LAST_WIN.lock().as_ref().is_some_and(|(path, at)| *path == self.path && at.elapsed() < STREAK)
+            && LAST_WIN.lock().as_ref().is_some_and(|win| win.path == self.path && win.at.elapsed() < HEAD_START)
     }
 
     pub fn is_first(&self) -> bool {
@@ -42,7 +58,7 @@ impl Ticket {
     }
 }
 
-impl Drop for Ticket {
+impl Drop for QueuePlace {
     fn drop(&mut self) {
         let mut queues = QUEUES.lock();
         let Some(queue) = queues.get_mut(&self.path) else { return };

@@ -1,88 +1,141 @@
-//! Waiting for watchpoints. The watch is in place before the first look and before the call returns, so nothing
-//! that happens after the call is missed.
+//! Waiting for watchpoints to come or go.
+//!
+//! The watch is in place before the first look and before the call returns, so nothing that happens after the call is
+//! missed. Each wake-up gives the changes that events tell of, which catches a directory that came and went at once, and
+//! then the state that a look finds.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::Point;
+use super::point::Point;
 use crate::error::{Error, Result};
 use crate::job::{self, Receiver, Sender};
 use crate::watch::path_watcher::{Inbox, PathWatcher};
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum State {
+    Present,
+    Absent,
+}
+
+impl State {
+    fn from_exists(exists: bool) -> Self {
+        if exists { Self::Present } else { Self::Absent }
+    }
+}
+
+/// How many of the points must reach the state.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Need {
+    /// Each must have been seen in it, though not necessarily at one time.
+    All,
+    Any,
+}
+
 #[derive(Debug, Clone, Copy)]
 pub struct Goal {
-    pub present: bool,
-    /// Each point must have been seen in that state, not necessarily at one time. Otherwise one is enough.
-    pub all: bool,
+    pub state: State,
+    pub need: Need,
     pub timeout: Option<Duration>,
 }
 
-fn listen<T: Send + 'static>(points: &[Point], output: &Sender<T>) -> PathWatcher {
+/// One of the points was seen in a state.
+#[derive(Debug, Clone, Copy)]
+pub struct Change {
+    /// The point's place among those that were given.
+    pub index: usize,
+    pub state: State,
+}
+
+fn watch<T: Send + 'static>(points: &[Point], output: &Sender<T>) -> PathWatcher {
     let inbox = Arc::<Inbox>::default();
-    let theirs = Arc::clone(&inbox);
-    output.on_cancel(move || theirs.wake());
-    PathWatcher::new(points.iter().map(|point| point.0.clone()).collect(), inbox)
+    let woken_on_cancel = Arc::clone(&inbox);
+    output.on_cancel(move || woken_on_cancel.wake());
+    PathWatcher::new(points.iter().map(|point| point.path().to_vec()).collect(), inbox)
 }
 
-fn states(points: &[Point]) -> Result<Vec<bool>> {
-    points.iter().map(Point::exists).collect()
+fn look(points: &[Point]) -> Result<Vec<Change>> {
+    let look_at = |(index, point): (usize, &Point)| Ok(Change { index, state: State::from_exists(point.exists()?) });
+    points.iter().enumerate().map(look_at).collect()
 }
 
-/// The result is the place of the point that met the goal; for `all`, 0.
+/// Sleeps until the points deserve a look, and gives what events have told of them, followed by what the look finds.
+fn wait_and_look(watcher: &mut PathWatcher, points: &[Point], deadline: Option<Instant>) -> Result<Vec<Change>> {
+    let told = watcher.wait(deadline).into_iter();
+    let told = told.map(|(index, exists)| Change { index, state: State::from_exists(exists) });
+    Ok(told.chain(look(points)?).collect())
+}
+
+/// Which points have been seen in the goal's state.
+struct Progress {
+    goal: Goal,
+    reached: Vec<bool>,
+}
+
+impl Progress {
+    /// If the goal is now met, gives the place of the point that met it, or 0 if all were needed.
+    fn record(&mut self, seen: Vec<Change>) -> Option<usize> {
+        let mut first = None;
+        for change in seen.into_iter().filter(|change| change.state == self.goal.state) {
+            self.reached[change.index] = true;
+            first = first.or(Some(change.index));
+        }
+        match self.goal.need {
+            Need::Any => first,
+            Need::All => self.reached.iter().all(|&reached| reached).then_some(0),
+        }
+    }
+
+    /// It names the first point that is still awaited.
+    fn timed_out(&self, points: &[Point]) -> Error {
+        let awaited = points.iter().zip(&self.reached).find(|(_, reached)| !**reached);
+        let action = if self.goal.state == State::Present { "wait for" } else { "wait for the removal of" };
+        Error::new("ETIMEDOUT", action, awaited.map_or(&[], |(point, _)| point.path()), "timed out")
+    }
+}
+
+/// The result is the place of the point that met the goal, or 0 if all were needed.
 pub fn wait(points: Vec<Point>, goal: Goal) -> Receiver<usize> {
     let (output, receiver) = job::channel();
-    let (deadline, mut seen) = (job::deadline(goal.timeout), vec![false; points.len()]);
-    // `Ok` if the goal is met, and otherwise the first point that is wanting.
-    let mut note = move |flips: Vec<(usize, bool)>, points: &[Point]| -> Result<std::result::Result<usize, usize>> {
-        let mut first = None;
-        for (index, present) in flips.into_iter().chain(states(points)?.into_iter().enumerate()) {
-            seen[index] |= present == goal.present;
-            first = first.or(seen[index].then_some(index));
-        }
-        Ok(if goal.all { seen.iter().position(|seen| !seen).map_or(Ok(0), Err) } else { first.ok_or(0) })
-    };
+    let deadline = job::deadline(goal.timeout);
+    let mut progress = Progress { goal, reached: vec![false; points.len()] };
     // Most waits are over before they begin, and need no watch.
-    if let Some(result) = note(Vec::new(), &points).map(|met| met.ok()).transpose() {
+    if let Some(result) = look(&points).map(|seen| progress.record(seen)).transpose() {
         output.reply(result);
         return receiver;
     }
-    let mut watcher = listen(&points, &output);
+    let mut watcher = watch(&points, &output);
     output.spawn(move |output| {
-        let mut flips = Vec::new();
+        let mut seen = look(&points)?;
         loop {
-            let wanting = match note(flips, &points)? {
-                Ok(index) => {
-                    // Before the watcher goes: closing an inotify instance takes the kernel milliseconds.
-                    output.finish_with(index);
-                    return Ok(());
-                }
-                Err(wanting) => wanting,
-            };
-            output.check()?;
-            if let Some(point) = points.get(wanting).filter(|_| deadline.is_some_and(|at| at <= Instant::now())) {
-                let action = if goal.present { "wait for" } else { "wait for the removal of" };
-                return Err(Error::new("ETIMEDOUT", action, point.path(), "timed out"));
+            if let Some(index) = progress.record(seen) {
+                // The result goes out before the watcher is dropped: closing an inotify instance takes milliseconds.
+                output.finish_with(index);
+                return Ok(());
             }
-            flips = watcher.wait(deadline);
+            output.check()?;
+            if deadline.is_some_and(|at| at <= Instant::now()) {
+                return Err(progress.timed_out(&points));
+            }
+            seen = wait_and_look(&mut watcher, &points, deadline)?;
         }
     });
     receiver
 }
 
-/// Each time that a point comes or goes: its place, and whether it exists now.
-pub fn changes(points: Vec<Point>) -> Receiver<Vec<(usize, bool)>> {
+/// Each time that a point comes or goes, in order.
+pub fn changes(points: Vec<Point>) -> Receiver<Vec<Change>> {
     let (output, receiver) = job::channel();
-    let mut watcher = listen(&points, &output);
-    let known = states(&points);
+    let mut watcher = watch(&points, &output);
+    let at_start = look(&points);
     output.spawn(move |output| {
-        let mut known = known?;
+        let mut known: Vec<State> = at_start?.iter().map(|seen| seen.state).collect();
         loop {
             output.check()?;
-            let mut flips = watcher.wait(None);
-            flips.extend(states(&points)?.into_iter().enumerate());
-            flips.retain(|&(index, exists)| std::mem::replace(&mut known[index], exists) != exists);
-            if !flips.is_empty() {
-                output.send(flips)?;
+            let mut changes = wait_and_look(&mut watcher, &points, None)?;
+            changes.retain(|seen| std::mem::replace(&mut known[seen.index], seen.state) != seen.state);
+            if !changes.is_empty() {
+                output.send(changes)?;
             }
         }
     });

@@ -1,19 +1,19 @@
-//! Waking the next waiter for a lock. It only saves time: whoever does not hear it tries again soon anyway.
+//! Waking the next waiter for a lock. This only saves time: a waiter that is not woken tries again soon anyway.
 //!
 //! On Linux it is a futex on the word of the lock file that says `held` or `free`. The kernel then queues the waiters
 //! of all processes in order and wakes one, as a blocking `flock` would, but with a time-out, so that a wait can be
 //! cancelled.
 
 #[cfg(target_os = "linux")]
-pub use linux::Bell;
+pub use linux::WaitQueue;
 #[cfg(not(target_os = "linux"))]
-pub use silent::Bell;
+pub use unsupported::WaitQueue;
 
 #[cfg(not(target_os = "linux"))]
-mod silent {
-    pub struct Bell;
+mod unsupported {
+    pub struct WaitQueue;
 
-    impl Bell {
+    impl WaitQueue {
         pub fn new(_file: &std::fs::File) -> Self {
             Self
         }
@@ -22,11 +22,11 @@ mod silent {
             false
         }
 
-        pub fn has_listeners(&self) -> bool {
+        pub fn has_waiters(&self) -> bool {
             false
         }
 
-        pub fn ring(&self) {}
+        pub fn wake_one(&self) {}
     }
 }
 
@@ -37,16 +37,16 @@ mod linux {
     use std::time::Instant;
     use std::{io, ptr};
 
-    /// Where the word is in the record, and how it reads while the lock is held.
+    /// The futex word's offset in the lock file, and its value while the record reads `watchpoint-lock 1 held`.
     const OFFSET: usize = 16;
     const HELD: u32 = u32::from_ne_bytes(*b"1 he");
     const LENGTH: usize = OFFSET + 4;
 
-    /// The address of a mapping that only the kernel ever reads. If the file is truncated a call fails, where a read
-    /// of ours would raise SIGBUS.
-    pub struct Bell(Option<usize>);
+    /// The address at which the lock file is mapped, if it could be. Only the kernel ever reads the mapping. So if the
+    /// file is truncated, a system call fails, where a read of our own would raise SIGBUS.
+    pub struct WaitQueue(Option<usize>);
 
-    impl Bell {
+    impl WaitQueue {
         pub fn new(file: &File) -> Self {
             // SAFETY: the kernel chooses the address, so no existing memory is affected.
             let address =
@@ -62,7 +62,7 @@ mod linux {
             if result < 0 { Err(io::Error::last_os_error()) } else { Ok(result) }
         }
 
-        /// Sleeps until it rings or the time has come. `false`, at once, if the record does not say `held`.
+        /// Sleeps until it is woken or the time has come. `false`, at once, if the record does not say `held`.
         pub fn wait(&self, until: Option<Instant>) -> bool {
             let left = until.map(|at| at.saturating_duration_since(Instant::now())).unwrap_or_default();
             let timeout = libc::timespec { tv_sec: left.as_secs() as _, tv_nsec: left.subsec_nanos().into() };
@@ -70,17 +70,17 @@ mod linux {
             waited.map_or_else(|error| error.kind() == io::ErrorKind::TimedOut, |_| true)
         }
 
-        /// Moving one waiter from the word to the same word wakes nobody, and says whether there was one.
-        pub fn has_listeners(&self) -> bool {
+        /// It asks the kernel to requeue one waiter onto the same word. That wakes nobody, and counts the waiter.
+        pub fn has_waiters(&self) -> bool {
             self.futex(libc::FUTEX_CMP_REQUEUE, 0, 1).is_ok_and(|count| count > 0)
         }
 
-        pub fn ring(&self) {
+        pub fn wake_one(&self) {
             let _ = self.futex(libc::FUTEX_WAKE, 1, 0);
         }
     }
 
-    impl Drop for Bell {
+    impl Drop for WaitQueue {
         fn drop(&mut self) {
             if let Some(address) = self.0 {
                 // SAFETY: it is our own mapping, and no reference into it exists.
