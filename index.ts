@@ -45,6 +45,7 @@ export {
   walkCollectSync,
   walkSync,
 } from './src/walk.js'
+export type { Backend, WatchStats } from './src/watch/connection.js'
 export {
   type Handler,
   type Logger,
@@ -67,7 +68,7 @@ export {
   watchRawSync,
 } from './src/watch/raw.js'
 export { type SyncWatcher, watchSync } from './src/watch/sync.js'
-export { type Backend, type Watcher, type WatchStats, watch } from './src/watch/watcher.js'
+export { type Watcher, watch } from './src/watch/watcher.js'
 export { type WatchpointChange, WatchpointHandler } from './src/watchpoint/handler.js'
 export type { Lock } from './src/watchpoint/lock.js'
 export {

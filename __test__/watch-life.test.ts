@@ -116,15 +116,29 @@ test('200 watchers share one inotify instance, and closing one leaves the others
 test('an idle watcher never wakes', async (context) => {
   needs(context, 'Linux')
   const t = tree({ 'x/R/d/f': '' })
-  const { watcher } = await watching(t, {}, ['x/R'])
-  const wakeUpsIn = async (ms) => {
-    const before = resources(fs).wakeUps
-    await new Promise((resolve) => setTimeout(resolve, ms))
-    return resources(fs).wakeUps - before
+  // It counts for the whole process, so that threads of any name count, and those that have ended too.
+  const wakeUpsWhileIdle = async ({ wp, fs, root, options }) => {
+    const watcher = wp.watch(root, options)
+    await watcher.ready
+    const loop = watcher[Symbol.asyncIterator]()
+    fs.writeFileSync(`${root}/d/${process.pid}`, '')
+    await loop.next()
+    loop.next()
+    const sleep = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms)
+    const count = () => process.resourceUsage().voluntaryContextSwitches
+    // The first second lets the last event's work end. The others are longer than any default interval.
+    sleep(1000)
+    const before = count()
+    sleep(2500)
+    const ownSleep = 1
+    const wakeUps = count() - before - ownSleep
+    await watcher.close()
+    return wakeUps
   }
-  await watcher.drain()
-  // Longer than any default interval.
-  await expect.poll(() => wakeUpsIn(1200)).toBe(0)
+  const run = (options) => inNode(wakeUpsWhileIdle, { root: t.at('x/R'), options }, { flags: ['--single-threaded'] })
+  expect(await run({})).toBe(0)
+  // A watcher that polls shows that wake-ups are seen.
+  expect(await run({ backend: 'poll' })).toBeGreaterThan(0)
 })
 
 test('close before ready or in a burst leaves nothing behind', async (context) => {

@@ -1,11 +1,12 @@
+// `watchSync`: the watcher as a blocking iterable, for scripts and workers.
+
 import { atLeast, checkOptions } from '../checks.js'
 import type { WatchEvent } from '../events.js'
 import type { Globs } from '../options.js'
 import type { PathLike } from '../paths.js'
 import { Snapshot } from '../snapshot.js'
-import { Feed } from './feed.js'
+import { type Backend, Connection, type WatchStats } from './connection.js'
 import { type AddOptions, type SyncWatchOptions, watchChecks } from './options.js'
-import type { Backend, WatchStats } from './watcher.js'
 
 /** The blocking form of a `Watcher`, whose members are described there. Leaving a loop closes it. */
 export interface SyncWatcher extends Iterable<WatchEvent>, Disposable {
@@ -24,25 +25,21 @@ export interface SyncWatcher extends Iterable<WatchEvent>, Disposable {
 export function watchSync(paths: PathLike | readonly PathLike[], options: SyncWatchOptions = {}): SyncWatcher {
   checkOptions(options, { ...watchChecks, timeoutMs: atLeast(0) })
   const { timeoutMs = Number.POSITIVE_INFINITY, signal } = options
-  const feed = new Feed(paths, options)
-  while (!feed.isReady && !feed.hasEnded) feed.receive(Number.POSITIVE_INFINITY)
+  const connection = new Connection(paths, options)
+  while (!connection.isReady && !connection.hasEnded) connection.receive(Number.POSITIVE_INFINITY)
 
-  function close(): void {
-    feed.close()
-    feed.job.closeSync()
-    feed.hasEnded = true
-  }
+  const close = (): void => connection.closeSync()
 
-  /** Says whether any events came. */
+  /** Takes in every change made so far, and returns whether there were any. */
   function catchUp(): boolean {
-    feed.drain().resultSync()
-    const any = feed.receive(0)
-    while (feed.receive(0));
+    connection.drain().resultSync()
+    const any = connection.receive(0)
+    while (connection.receive(0));
     return any
   }
 
   function* loop<T>(take: () => T | undefined): Generator<T> {
-    feed.claim({})
+    connection.claim({})
     try {
       while (!signal?.aborted) {
         const value = take()
@@ -50,10 +47,10 @@ export function watchSync(paths: PathLike | readonly PathLike[], options: SyncWa
           yield value
           continue
         }
-        feed.ask()
+        connection.requestBatch()
         // A change that is still in its debounce window is not quiet, nor is a write to a held file.
-        const writes = feed.handle.writesSeen()
-        if (!feed.receive(timeoutMs) && !catchUp() && feed.handle.writesSeen() === writes) return
+        const writes = connection.writesSeen
+        if (!connection.receive(timeoutMs) && !catchUp() && connection.writesSeen === writes) return
       }
     } finally {
       close()
@@ -61,20 +58,20 @@ export function watchSync(paths: PathLike | readonly PathLike[], options: SyncWa
   }
 
   return {
-    [Symbol.iterator]: () => loop(() => feed.takeEvent()),
-    batches: () => loop(() => feed.takeBatch()),
+    [Symbol.iterator]: () => loop(() => connection.events.takeEvent()),
+    batches: () => loop(() => connection.events.takeBatch()),
     drain() {
       catchUp()
-      return feed.takeAll()
+      return connection.events.takeAll()
     },
-    snapshot: () => Snapshot.wrap(feed.snapshot().resultSync()),
-    add: (paths, options = {}) => feed.add(paths, options).resultSync(),
-    remove: (paths) => feed.remove(paths).resultSync(),
-    setIgnore: (globs) => feed.setIgnore(globs).resultSync(),
+    snapshot: () => Snapshot.wrap(connection.snapshot().resultSync()),
+    add: (paths, options = {}) => connection.add(paths, options).resultSync(),
+    remove: (paths) => connection.remove(paths).resultSync(),
+    setIgnore: (globs) => connection.setIgnore(globs).resultSync(),
     get backend() {
-      return feed.handle.backend()
+      return connection.backend
     },
-    stats: () => feed.handle.stats(),
+    stats: () => connection.stats(),
     close,
     [Symbol.dispose]: close,
   }

@@ -1,26 +1,16 @@
+// `watch`: the watcher as an async iterable.
+//
+// A listener takes in the core's messages as they come. Each pending promise, be it `ready` or a loop's `next`, is a
+// condition that is checked again after each message.
+
 import { checkOptions } from '../checks.js'
 import type { WatchEvent } from '../events.js'
 import { hold, onAbort } from '../native/runtime.js'
 import type { Globs } from '../options.js'
 import type { PathLike } from '../paths.js'
 import { Snapshot } from '../snapshot.js'
-import { Feed } from './feed.js'
+import { type Backend, Connection, type WatchStats } from './connection.js'
 import { type AddOptions, type WatchOptions, watchChecks } from './options.js'
-
-/** Where a watcher's hints come from. */
-export type Backend = 'inotify' | 'fsevents' | 'windows' | 'kqueue' | 'poll'
-
-/** What a watcher holds. Where roots overlap, each counts its own. */
-export interface WatchStats {
-  /** Paths in its index. */
-  entries: number
-  /** Directories, and roots that are files, that the OS reports on. */
-  watches: number
-  /** Those that are polled instead. */
-  polledDirectories: number
-  /** How often it has compared everything with the disk. */
-  rescans: number
-}
 
 /**
  * A stream of net changes. Applied in order to the paths that existed at `ready`, its events give the tree on disk.
@@ -51,37 +41,38 @@ export interface Watcher extends AsyncIterable<WatchEvent>, AsyncDisposable {
 
 class AsyncWatcher implements Watcher {
   readonly ready: Promise<void>
-  readonly #feed: Feed
+  readonly #connection: Connection
   readonly #ended: Promise<unknown>
   #failure: { error: unknown } | undefined
   /** Each tries to settle its promise, and says whether it has. */
   #waiters: (() => boolean)[] = []
 
-  constructor(feed: Feed, { persistent = true, signal }: WatchOptions) {
-    this.#feed = feed
+  constructor(connection: Connection, { persistent = true, signal }: WatchOptions) {
+    this.#connection = connection
     const release = hold()
-    const stopListening = onAbort(signal, () => feed.close())
+    const stopListening = onAbort(signal, () => connection.close())
     this.#ended = this.#until<unknown>(() => undefined, undefined)
       .catch(() => {})
       .finally(release)
       .finally(stopListening)
-    feed.job.onMessage(this.#listen)
-    this.ready = this.#until(() => feed.isReady || undefined, false).then(() => (persistent ? undefined : release()))
+    connection.onMessage(this.#listen)
+    this.ready = this.#until(() => connection.isReady || undefined, false).then(() =>
+      persistent ? undefined : release(),
+    )
     this.ready.catch(() => {})
   }
 
   /** Goes on for the watcher's whole life, so that `onError` is called whether or not anyone iterates. */
   readonly #listen = (): void => {
     this.#receive()
-    if (!this.#feed.hasEnded) this.#feed.job.onMessage(this.#listen)
+    if (!this.#connection.hasEnded) this.#connection.onMessage(this.#listen)
   }
 
   #receive(): void {
     try {
-      while (this.#feed.receive(0));
+      while (this.#connection.receive(0));
     } catch (error) {
       this.#failure = { error }
-      this.#feed.hasEnded = true
     }
     this.#waiters = this.#waiters.filter((settle) => !settle())
   }
@@ -93,7 +84,7 @@ class AsyncWatcher implements Watcher {
         const value = attempt()
         if (value !== undefined) resolve(value)
         else if (this.#failure) reject(this.#failure.error)
-        else if (this.#feed.hasEnded) resolve(otherwise)
+        else if (this.#connection.hasEnded) resolve(otherwise)
         else return false
         return true
       }
@@ -103,71 +94,71 @@ class AsyncWatcher implements Watcher {
 
   #loop<T>(take: () => T | undefined): AsyncIterableIterator<T> {
     const done = { done: true, value: undefined } as const
-    const takeOrAsk = (): IteratorResult<T> | undefined => {
-      this.#feed.claim(loop)
+    const takeOrRequest = (): IteratorResult<T> | undefined => {
+      this.#connection.claim(loop)
       const value = take()
-      return value === undefined ? void this.#feed.ask() : { done: false, value }
+      return value === undefined ? void this.#connection.requestBatch() : { done: false, value }
     }
     const loop: AsyncIterableIterator<T> = {
       [Symbol.asyncIterator]: () => loop,
-      next: () => this.#until(takeOrAsk, done),
+      next: () => this.#until(takeOrRequest, done),
       return: () => this.close().then(() => done),
     }
     return loop
   }
 
   [Symbol.asyncIterator](): AsyncIterator<WatchEvent> {
-    return this.#loop(() => this.#feed.takeEvent())
+    return this.#loop(() => this.#connection.events.takeEvent())
   }
 
   batches(): AsyncIterable<WatchEvent[]> {
-    return this.#loop(() => this.#feed.takeBatch())
+    return this.#loop(() => this.#connection.events.takeBatch())
   }
 
   async drain(): Promise<WatchEvent[]> {
     await this.ready
-    await this.#feed
+    await this.#connection
       .drain()
       .result()
       .catch((error: unknown) => this.#unlessClosed(error))
     // The events were sent before the reply, but may not have woken the listener yet.
     this.#receive()
-    const events = this.#feed.takeAll()
+    const events = this.#connection.events.takeAll()
     if (this.#failure && events.length === 0) throw this.#failure.error
     return events
   }
 
   #unlessClosed(error: unknown): void {
-    if (!this.#feed.job.isCancelled) throw error
+    if (!this.#connection.isClosed) throw error
   }
 
   async snapshot(): Promise<Snapshot> {
-    return Snapshot.wrap(await this.#feed.snapshot().result())
+    return Snapshot.wrap(await this.#connection.snapshot().result())
   }
 
   async add(paths: PathLike | readonly PathLike[], options: AddOptions = {}): Promise<void> {
-    await this.#feed.add(paths, options).result()
+    await this.#connection.add(paths, options).result()
   }
 
   async remove(paths: PathLike | readonly PathLike[]): Promise<void> {
-    await this.#feed.remove(paths).result()
+    await this.#connection.remove(paths).result()
   }
 
   async setIgnore(globs: Globs): Promise<void> {
-    await this.#feed.setIgnore(globs).result()
+    await this.#connection.setIgnore(globs).result()
   }
 
   get backend(): Backend {
-    return this.#feed.handle.backend()
+    return this.#connection.backend
   }
 
   stats(): WatchStats {
-    return this.#feed.handle.stats()
+    return this.#connection.stats()
   }
 
   async close(): Promise<void> {
     const release = hold()
-    this.#feed.close()
+    this.#connection.close()
     await this.#ended.finally(release)
   }
 
@@ -184,5 +175,5 @@ class AsyncWatcher implements Watcher {
  */
 export function watch(paths: PathLike | readonly PathLike[], options: WatchOptions = {}): Watcher {
   checkOptions(options, watchChecks)
-  return new AsyncWatcher(new Feed(paths, options), options)
+  return new AsyncWatcher(new Connection(paths, options), options)
 }

@@ -1,11 +1,12 @@
-//! Raw events.
+//! The binding of `watchRaw`.
 
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
-use watchpoint_core::watch::raw::{RawEvent, RawWatcher, TYPES};
+use watchpoint_core::watch::raw::{RawEvent, RawWatcher, RootChange};
 
 use crate::channel::Channel;
 use crate::convert::{JsPath, Numbers, or_throw};
+use crate::watch::recursion;
 
 #[napi(js_name = "RawWatcher")]
 pub struct JsRawWatcher(RawWatcher);
@@ -19,7 +20,7 @@ pub struct RawBatch {
 }
 
 fn pack(events: Vec<RawEvent>) -> RawBatch {
-    let texts = events.iter().flat_map(|event| [TYPES[event.kind].0.as_bytes(), &event.path, &event.watched_path]);
+    let texts = events.iter().flat_map(|event| [event.kind.name().as_bytes(), &event.path, &event.watched_path]);
     let numbers = events.iter().flat_map(|event| [event.is_directory.into(), event.cookie, event.mask]);
     RawBatch { texts: JsPath::join(texts), numbers: Numbers(numbers.collect()) }
 }
@@ -39,7 +40,8 @@ pub struct StartedRawWatcher {
 
 #[napi(catch_unwind)]
 pub fn watch_raw(env: &Env, input: RawInput) -> Result<StartedRawWatcher> {
-    let started = RawWatcher::start(input.roots.split(), input.types.as_deref(), input.recursive != Some(false));
+    let started =
+        RawWatcher::start(input.roots.split(), input.types.as_deref(), recursion(input.recursive != Some(false)));
     let (watcher, events) = or_throw(env, started)?;
     Ok(StartedRawWatcher { handle: JsRawWatcher(watcher), channel: Channel::new(events, pack) })
 }
@@ -48,11 +50,11 @@ pub fn watch_raw(env: &Env, input: RawInput) -> Result<StartedRawWatcher> {
 impl JsRawWatcher {
     #[napi(catch_unwind)]
     pub fn add(&self, paths: JsPath) -> Channel<()> {
-        Channel::new(self.0.change(true, paths.split()), drop)
+        Channel::new(self.0.change_roots(RootChange::Add, paths.split()), drop)
     }
 
     #[napi(catch_unwind)]
     pub fn remove(&self, paths: JsPath) -> Channel<()> {
-        Channel::new(self.0.change(false, paths.split()), drop)
+        Channel::new(self.0.change_roots(RootChange::Remove, paths.split()), drop)
     }
 }

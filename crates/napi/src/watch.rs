@@ -1,11 +1,11 @@
-//! The watcher.
+//! The binding of `watch`: its options on the way in, and its events, packed into one string a batch, on the way out.
 
 use std::sync::Arc;
 
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
 use watchpoint_core::index::diff::{Event, EventKind};
-use watchpoint_core::watch::{Backend, Output, QUIET, WatchOptions, Watcher};
+use watchpoint_core::watch::{Backend, Output, QUIET, Recursion, WatchOptions, Watcher};
 
 use crate::channel::Channel;
 use crate::convert::{JsPath, SharedFilter, Weight, choose, duration};
@@ -60,11 +60,14 @@ pub struct JsStats {
 }
 
 #[napi(js_name = "Watcher", custom_finalize)]
-pub struct JsWatcher(Watcher, Weight);
+pub struct JsWatcher {
+    watcher: Watcher,
+    weight: Weight,
+}
 
 impl ObjectFinalize for JsWatcher {
     fn finalize(mut self, env: Env) -> Result<()> {
-        self.1.set(&env, 0)
+        self.weight.set(&env, 0)
     }
 }
 
@@ -81,6 +84,10 @@ pub struct AddInput {
     pub recursive: Option<bool>,
 }
 
+pub fn recursion(recursive: bool) -> Recursion {
+    if recursive { Recursion::Recursive } else { Recursion::NonRecursive }
+}
+
 #[napi(catch_unwind)]
 pub fn watch(input: WatchInput) -> Result<StartedWatcher> {
     use EventKind::*;
@@ -92,7 +99,7 @@ pub fn watch(input: WatchInput) -> Result<StartedWatcher> {
     let default = WatchOptions::default();
     let options = WatchOptions {
         filter: input.filter.0,
-        recursive: input.recursive.unwrap_or(default.recursive),
+        recursion: input.recursive.map_or(default.recursion, recursion),
         debounce: input.debounce_ms.map_or(default.debounce, duration),
         max_wait: input.max_wait_ms.map_or(default.max_wait, duration),
         await_write_finish: input.await_write_finish.and_then(|choice| match choice {
@@ -114,7 +121,10 @@ pub fn watch(input: WatchInput) -> Result<StartedWatcher> {
         Output::Ready => Either::A(Null),
         Output::Events(events) => Either::B(pack(&events)),
     };
-    Ok(StartedWatcher { handle: JsWatcher(watcher, Weight::default()), channel: Channel::new(output, convert) })
+    Ok(StartedWatcher {
+        handle: JsWatcher { watcher, weight: Weight::default() },
+        channel: Channel::new(output, convert),
+    })
 }
 
 #[napi]
@@ -123,52 +133,52 @@ impl JsWatcher {
     #[napi(catch_unwind)]
     pub fn declare_weight(&mut self, env: &Env) -> Result<()> {
         const BYTES_FOR_AN_ENTRY: usize = 128;
-        self.1.set(env, self.0.stats().entries * BYTES_FOR_AN_ENTRY)
+        self.weight.set(env, self.watcher.stats().entries * BYTES_FOR_AN_ENTRY)
     }
 
     #[napi(catch_unwind)]
-    pub fn ask(&self, handed: f64) {
-        self.0.ask(handed as u64);
+    pub fn request_batch(&self, handed_out: f64) {
+        self.watcher.request_batch(handed_out as u64);
     }
 
     #[napi(catch_unwind)]
-    pub fn drain(&self, handed: f64) -> Channel<()> {
-        Channel::new(self.0.drain(handed as u64), drop)
+    pub fn drain(&self, handed_out: f64) -> Channel<()> {
+        Channel::new(self.watcher.drain(handed_out as u64), drop)
     }
 
     #[napi(catch_unwind)]
-    pub fn snapshot(&self, handed: f64) -> Channel<JsSnapshot> {
-        Channel::new(self.0.snapshot(handed as u64), JsSnapshot::new)
+    pub fn snapshot(&self, handed_out: f64) -> Channel<JsSnapshot> {
+        Channel::new(self.watcher.snapshot(handed_out as u64), JsSnapshot::new)
     }
 
     #[napi(catch_unwind)]
     pub fn add(&self, input: AddInput) -> Channel<()> {
-        Channel::new(self.0.add(input.paths.split(), input.recursive), drop)
+        Channel::new(self.watcher.add(input.paths.split(), input.recursive.map(recursion)), drop)
     }
 
     #[napi(catch_unwind)]
     pub fn remove(&self, paths: JsPath) -> Channel<()> {
-        Channel::new(self.0.remove(paths.split()), drop)
+        Channel::new(self.watcher.remove(paths.split()), drop)
     }
 
     #[napi(catch_unwind)]
     pub fn set_ignore(&self, globs: Vec<String>) -> Channel<()> {
-        Channel::new(self.0.set_ignore(globs), drop)
+        Channel::new(self.watcher.set_ignore(globs), drop)
     }
 
     #[napi(catch_unwind, ts_return_type = "'inotify' | 'fsevents' | 'windows' | 'kqueue' | 'poll'")]
     pub fn backend(&self) -> &'static str {
-        self.0.stats().backend
+        self.watcher.stats().backend
     }
 
     #[napi(catch_unwind)]
     pub fn writes_seen(&self) -> f64 {
-        self.0.stats().writes_seen as f64
+        self.watcher.stats().writes_seen as f64
     }
 
     #[napi(catch_unwind)]
     pub fn stats(&self) -> JsStats {
-        let stats = self.0.stats();
+        let stats = self.watcher.stats();
         JsStats {
             entries: stats.entries as f64,
             watches: stats.watches as f64,

@@ -1,10 +1,13 @@
-//! From net changes to events: pairing moves, and an order in which every event is valid.
+//! Turning the differences between two states of a tree into events. Watchers and snapshots both do it here.
+//!
+//! A path that is gone and a new path with the same inode and birth time are paired as one move. The events are then
+//! ordered so that each is valid when its turn comes: nothing is created before its directory, for example.
 
 use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
 
-use super::meta::Meta;
+use super::meta::{Identity, Meta};
 use crate::path;
 
 /// The numbers are sent to JavaScript.
@@ -29,47 +32,67 @@ pub struct Event {
     pub old_path: Vec<u8>,
     pub root: Arc<[u8]>,
     pub is_directory: bool,
-    /// What the event takes away, so that a snapshot can undo it.
+    /// What was at the path, or for a move at the old path. A checkpoint uses it to undo the event.
     pub before: Option<Meta>,
     pub after: Option<Meta>,
 }
 
-/// What happened to one path, all told.
+/// The net change to one path: what was there and what is there now, whatever happened in between.
 #[derive(Debug, Clone)]
 pub struct Change {
     pub root: Arc<[u8]>,
     pub before: Option<Meta>,
     pub after: Option<Meta>,
-    /// A write was seen, whatever `before` and `after` say.
+    /// The file was written, even if `before` and `after` look the same.
     pub written: bool,
 }
 
-/// Whether the content at an old path differs from that at a new one, where hashes can tell.
-pub type ContentDiffers<'a> = dyn Fn(&[u8], &[u8]) -> Option<bool> + 'a;
+/// What digests say of two files.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Content {
+    Same,
+    Different,
+    /// A digest is missing, so the metadata decides.
+    Unknown,
+}
+
+impl Content {
+    pub fn of<T: PartialEq>(old: Option<T>, new: Option<T>) -> Self {
+        match (old, new) {
+            (Some(old), Some(new)) if old == new => Self::Same,
+            (Some(_), Some(_)) => Self::Different,
+            _ => Self::Unknown,
+        }
+    }
+}
+
+/// Compares the content that was at an old path with the content at a new one.
+pub type CompareContent<'a> = dyn Fn(&[u8], &[u8]) -> Content + 'a;
 
 pub struct Rules<'a> {
+    /// Without it, a move is a deletion and a creation.
     pub pair_moves: bool,
     /// A new mode or owner counts as a modification.
     pub attributes: bool,
-    pub content_differs: &'a ContentDiffers<'a>,
+    pub compare_content: &'a CompareContent<'a>,
 }
 
 type Changes = [(Vec<u8>, Change)];
 
 /// For each new path that was moved there, the index of the path that it came from.
 fn pair_moves(changes: &Changes) -> HashMap<usize, usize> {
-    let mut vanished: HashMap<(u64, u32), Vec<usize>> = HashMap::new();
+    let mut vanished: HashMap<Identity, Vec<usize>> = HashMap::new();
     for (index, (_, change)) in changes.iter().enumerate().rev() {
         if let (Some(old), None) = (&change.before, &change.after)
             && !old.unlinked
             && old.inode != 0
         {
-            vanished.entry((old.inode, old.birth)).or_default().push(index);
+            vanished.entry(old.identity()).or_default().push(index);
         }
     }
     let origin = |change: &Change| {
         let (None, Some(new)) = (&change.before, &change.after) else { return None };
-        let from = vanished.get_mut(&(new.inode, new.birth))?.pop()?;
+        let from = vanished.get_mut(&new.identity())?.pop()?;
         let old = changes[from].1.before?;
         // Without a birth time, only an unchanged file is known not to be a new one with a reused number.
         let certain = new.birth != 0 || new.is_directory() || (old.size, old.mtime) == (new.size, new.mtime);
@@ -93,6 +116,7 @@ pub fn events(mut changes: Vec<(Vec<u8>, Change)>, rules: &Rules) -> Vec<Event> 
     let origins = if rules.pair_moves { pair_moves(&changes) } else { HashMap::new() };
     let moves: HashMap<&[u8], &[u8]> =
         origins.iter().map(|(&to, &from)| (&*changes[from].0, &*changes[to].0)).collect();
+    // The directories that something moves out of can only be deleted after those moves.
     let mut left_late: HashSet<&[u8]> = HashSet::new();
     for mut above in moves.keys().map(|old| path::split(old).0) {
         while left_late.insert(above) {
@@ -100,6 +124,7 @@ pub fn events(mut changes: Vec<(Vec<u8>, Change)>, rules: &Rules) -> Vec<Event> 
         }
     }
 
+    // `early` and `late` hold deletions, before and after the moves. `last` holds what replaces a late deletion.
     let (mut early, mut middle, mut late, mut last) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for (index, (full, change)) in changes.iter().enumerate() {
         let event = |kind, before: Option<Meta>, after: Option<Meta>| Event {
@@ -112,9 +137,13 @@ pub fn events(mut changes: Vec<(Vec<u8>, Change)>, rules: &Rules) -> Vec<Event> 
             after,
         };
         let modification = |old_path: &[u8], old: Meta, new: Meta, by_times: bool| {
-            let content = (rules.content_differs)(old_path, full).unwrap_or(by_times || change.written);
+            let content = match (rules.compare_content)(old_path, full) {
+                Content::Same => false,
+                Content::Different => true,
+                Content::Unknown => by_times || change.written,
+            };
             let counts = !new.is_directory() && (content || rules.attributes && !old.same_attributes(&new));
-            counts.then(|| event(EventKind::Modified, Some(Meta { doubtful: true, ..old }), Some(new)))
+            counts.then(|| event(EventKind::Modified, Some(Meta { maybe_written: true, ..old }), Some(new)))
         };
         if let (Some(&from), Some(new)) = (origins.get(&index), change.after)
             && let (old_path, Change { before: Some(old), written, .. }) = &changes[from]
@@ -124,7 +153,7 @@ pub fn events(mut changes: Vec<(Vec<u8>, Change)>, rules: &Rules) -> Vec<Event> 
             let carried = old_name == name && moves.get(old_parent) == Some(&parent);
             let by_times = *written || if carried { old.was_modified(&new) } else { old.was_written(&new) };
             let modified = modification(old_path, *old, new, by_times);
-            let before = Some(Meta { doubtful: modified.is_some(), ..*old });
+            let before = Some(Meta { maybe_written: modified.is_some(), ..*old });
             middle.push(Event { old_path: old_path.clone(), ..event(EventKind::Moved, before, Some(new)) });
             middle.extend(modified);
             continue;
@@ -137,7 +166,7 @@ pub fn events(mut changes: Vec<(Vec<u8>, Change)>, rules: &Rules) -> Vec<Event> 
             (before, after) => {
                 let waits = before.is_some() && left_late.contains(&**full);
                 let (deletions, creations) = if waits { (&mut late, &mut last) } else { (&mut early, &mut middle) };
-                let before = before.map(|old| Meta { doubtful: old.doubtful || change.written, ..old });
+                let before = before.map(|old| Meta { maybe_written: old.maybe_written || change.written, ..old });
                 deletions.extend(before.map(|_| event(EventKind::Deleted, before, None)));
                 creations.extend(after.map(|_| event(EventKind::Created, None, after)));
             }

@@ -14,7 +14,7 @@ const CHECKSUM: usize = 32;
 /// How much of the path before it an entry may reuse. It bounds what a small file can make the reader allocate.
 const MOST_SHARED: usize = 1024;
 
-const DOUBTFUL: u8 = 1;
+const MAYBE_WRITTEN: u8 = 1;
 const UNLINKED: u8 = 2;
 const RACY: u8 = 4;
 const HASHED: u8 = 8;
@@ -58,7 +58,12 @@ pub fn encode(snapshot: &Snapshot) -> Vec<u8> {
         let shared = path.iter().zip(previous).take(MOST_SHARED).take_while(|(a, b)| a == b).count();
         out.extend((shared as u16).to_le_bytes());
         put_bytes(&mut out, &path[shared..]);
-        let flags = [(meta.doubtful, DOUBTFUL), (meta.unlinked, UNLINKED), (meta.racy, RACY), (hash.is_some(), HASHED)];
+        let flags = [
+            (meta.maybe_written, MAYBE_WRITTEN),
+            (meta.unlinked, UNLINKED),
+            (meta.racy, RACY),
+            (hash.is_some(), HASHED),
+        ];
         out.extend([meta.kind as u8, flags.iter().filter(|(set, _)| *set).map(|(_, bit)| bit).sum()]);
         out.extend([meta.inode, meta.size].map(u64::to_le_bytes).as_flattened());
         out.extend([meta.mtime, meta.ctime].map(i64::to_le_bytes).as_flattened());
@@ -107,7 +112,7 @@ impl<'a> Cursor<'a> {
             mode: u16::from_le_bytes(self.array()?),
             links: u16::from_le_bytes(self.array()?),
             kind: *Kind::ALL.get(usize::from(kind)).ok_or(MALFORMED)?,
-            doubtful: flags & DOUBTFUL != 0,
+            maybe_written: flags & MAYBE_WRITTEN != 0,
             unlinked: flags & UNLINKED != 0,
             racy: flags & RACY != 0,
         };
@@ -161,10 +166,10 @@ mod tests {
         let entry = (prop::collection::vec(1u8.., 1..12), any::<(u64, i64, u32, u16, [bool; 3], Option<[u8; 32]>)>());
         prop::collection::vec(entry, 0..12).prop_map(|entries| {
             let entries = entries.into_iter().map(|(name, (inode, mtime, birth, mode, flags, hash))| {
-                let ([doubtful, unlinked, racy], kind) = (flags, Kind::ALL[usize::from(mode % 4)]);
+                let ([maybe_written, unlinked, racy], kind) = (flags, Kind::ALL[usize::from(mode % 4)]);
                 let (size, ctime, owner, links) = (!inode, !mtime, !birth, !mode);
                 let meta =
-                    Meta { inode, size, mtime, ctime, birth, owner, mode, links, kind, doubtful, unlinked, racy };
+                    Meta { inode, size, mtime, ctime, birth, owner, mode, links, kind, maybe_written, unlinked, racy };
                 Entry { path: crate::path::join(b"root", &name), meta, hash: hash.map(Box::new) }
             });
             Snapshot::new(vec![b"root"[..].into()], entries.collect())

@@ -1,13 +1,15 @@
-//! A tree at one moment, as a sorted list of paths.
+//! A snapshot is a tree at one moment, as a sorted list of paths with their metadata. It can be taken from the disk
+//! or from a watcher, saved, loaded, and compared with another.
 //!
-//! It is a list and not a tree because a checkpoint can fall between the events for a directory and its contents.
+//! It is a list and not a tree because a watcher's checkpoint can fall between the event for a directory and the
+//! events for its contents.
 
 use std::io::Write;
 use std::sync::{Arc, OnceLock};
 
 use hashbrown::HashSet;
 
-use super::diff::{self, Change, Event};
+use super::diff::{self, Change, Content, Event};
 use super::format;
 use super::meta::Meta;
 use crate::error::{Context, Error, Result};
@@ -36,7 +38,7 @@ pub struct Snapshot {
     pub(super) by_inode: OnceLock<Vec<usize>>,
 }
 
-/// Roots by their paths. A watcher may have thousands.
+/// The roots as a set, since a watcher may have thousands.
 struct Roots(HashSet<Arc<[u8]>>);
 
 impl Roots {
@@ -44,7 +46,7 @@ impl Roots {
         Self(roots.iter().cloned().collect())
     }
 
-    /// The innermost that the entry lies in. A root that is a directory does not lie in itself.
+    /// The innermost root that the entry lies in. A root that is a directory does not lie in itself.
     fn of(&self, entry: &Entry) -> Option<&Arc<[u8]>> {
         let full = path::os(&entry.path);
         full.ancestors().skip(entry.meta.is_directory().into()).find_map(|above| self.0.get(path::bytes(above)))
@@ -102,7 +104,11 @@ impl Snapshot {
         self.entries.binary_search_by(|entry| entry.path.as_slice().cmp(full)).ok().map(|index| &self.entries[index])
     }
 
-    /// Of several names, the first in path order.
+    pub fn digest_of(&self, full: &[u8]) -> Option<&Blake3Digest> {
+        self.get(full)?.hash.as_deref()
+    }
+
+    /// The entry with this inode number. Of several hard links it is the first in path order.
     pub fn with_inode(&self, inode: u64) -> Option<&Entry> {
         let inode_at = |index: &usize| self.entries[*index].meta.inode;
         let order = self.by_inode.get_or_init(|| {
@@ -134,7 +140,7 @@ impl Snapshot {
             let before = old.next_if(|old| new.peek().is_none_or(|new| old.path <= new.path));
             let now = new.next_if(|new| before.is_none_or(|old| old.path == new.path));
             let Some((entry, roots)) = now.zip(Some(&new_roots)).or(before.zip(Some(&old_roots))) else { break };
-            if (before != now || entry.meta.doubtful)
+            if (before != now || entry.meta.maybe_written)
                 && let Some(root) = roots.of(entry).cloned()
             {
                 let (before, after) = (before.map(|entry| entry.meta), now.map(|entry| entry.meta));
@@ -150,11 +156,10 @@ impl Snapshot {
             return Ok(Vec::new());
         }
         self.check_roots(after.roots.iter().map(|root| &**root))?;
-        let content_differs =
-            |old: &[u8], new: &[u8]| Some(self.get(old)?.hash.as_ref()? != after.get(new)?.hash.as_ref()?);
+        let compare_content = |old: &[u8], new: &[u8]| Content::of(self.digest_of(old), after.digest_of(new));
         Ok(diff::events(
             self.changes(after),
-            &diff::Rules { pair_moves: true, attributes: false, content_differs: &content_differs },
+            &diff::Rules { pair_moves: true, attributes: false, compare_content: &compare_content },
         ))
     }
 

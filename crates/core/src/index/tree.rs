@@ -1,4 +1,8 @@
-//! The live index: a forest of entries that hold names, not paths.
+//! The data structure behind a watcher's index: one tree for each root, with a node for each file and directory.
+//!
+//! A node holds its name and not its path, which keeps a million entries small. Nodes live in one array and refer to
+//! each other by their position in it. Each directory has a hash table of its children, and one more table finds all
+//! the names of an inode.
 
 use std::hash::BuildHasher;
 
@@ -10,7 +14,7 @@ use crate::path;
 pub type NodeId = u32;
 const NONE: NodeId = NodeId::MAX;
 
-/// Most names fit in the room that a pointer to them would take.
+/// A file name. Most are short enough to be stored inline, without an allocation.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Name {
     Short(u8, [u8; 22]),
@@ -38,20 +42,21 @@ impl std::ops::Deref for Name {
     }
 }
 
-/// `D` is what the owner keeps for each directory that it reads.
+/// A directory that is read: its children, and the data `D` that the tree's owner keeps for it.
+struct OpenDirectory<D> {
+    children: HashTable<NodeId>,
+    data: D,
+}
+
 pub struct Node<D> {
-    /// For a root, its whole path.
-    pub name: Name,
+    name: Name,
     meta: Meta,
     parent: NodeId,
-    /// The entry is reported.
-    pub shown: bool,
-    /// The entry is a link that is followed.
-    pub followed: bool,
-    /// The last listing of its directory had it.
-    pub seen: bool,
-    pub alive: bool,
-    directory: Option<Box<(HashTable<NodeId>, D)>>,
+    is_shown: bool,
+    is_followed: bool,
+    is_listed: bool,
+    is_alive: bool,
+    directory: Option<Box<OpenDirectory<D>>>,
 }
 
 impl<D> Node<D> {
@@ -59,8 +64,47 @@ impl<D> Node<D> {
         &self.meta
     }
 
-    pub fn doubt(&mut self) {
-        self.meta.doubtful = true;
+    /// For a root, this is its whole path.
+    pub fn name(&self) -> &Name {
+        &self.name
+    }
+
+    /// Whether events are reported for it. They are not for a root directory, or for one that `include` leaves out.
+    pub fn is_shown(&self) -> bool {
+        self.is_shown
+    }
+
+    /// Its metadata if it is shown, which is how the consumer of the events knows it.
+    pub fn shown_meta(&self) -> Option<Meta> {
+        self.is_shown.then_some(self.meta)
+    }
+
+    /// Whether it is a symlink that is followed. The metadata is then that of the target.
+    pub fn is_followed(&self) -> bool {
+        self.is_followed
+    }
+
+    pub fn set_followed(&mut self, is_followed: bool) {
+        self.is_followed = is_followed;
+    }
+
+    /// False once it is removed from the tree.
+    pub fn is_alive(&self) -> bool {
+        self.is_alive
+    }
+
+    /// Marks it as found by the listing that is being applied. Children without the mark are gone from the disk.
+    pub fn mark_listed(&mut self) {
+        self.is_listed = true;
+    }
+
+    /// Reads and clears the mark of [`Self::mark_listed`].
+    pub fn take_listed(&mut self) -> bool {
+        std::mem::take(&mut self.is_listed)
+    }
+
+    pub fn mark_written(&mut self) {
+        self.meta.maybe_written = true;
     }
 
     pub fn mark_unlinked(&mut self) {
@@ -72,19 +116,19 @@ impl<D> Node<D> {
     }
 
     pub fn directory(&self) -> Option<&D> {
-        self.directory.as_deref().map(|(_, data)| data)
+        self.directory.as_deref().map(|directory| &directory.data)
     }
 
     pub fn directory_mut(&mut self) -> Option<&mut D> {
-        self.directory.as_deref_mut().map(|(_, data)| data)
+        self.directory.as_deref_mut().map(|directory| &mut directory.data)
     }
 
     pub fn children(&self) -> impl Iterator<Item = NodeId> {
-        self.directory.iter().flat_map(|directory| directory.0.iter().copied())
+        self.directory.iter().flat_map(|directory| directory.children.iter().copied())
     }
 }
 
-/// A removed node keeps its id, with `alive` false, until [`Self::recycle`].
+/// A removed node keeps its id, with `is_alive` false, until [`Self::recycle`].
 pub struct Tree<D> {
     nodes: Vec<Node<D>>,
     /// Every node by its inode, to find the other names of a file.
@@ -92,12 +136,20 @@ pub struct Tree<D> {
     removed: Vec<NodeId>,
     free: Vec<NodeId>,
     hasher: DefaultHashBuilder,
+    shown_count: usize,
 }
 
 impl<D> Default for Tree<D> {
     fn default() -> Self {
         let hasher = DefaultHashBuilder::default();
-        Self { nodes: Vec::new(), by_inode: HashTable::new(), removed: Vec::new(), free: Vec::new(), hasher }
+        Self {
+            nodes: Vec::new(),
+            by_inode: HashTable::new(),
+            removed: Vec::new(),
+            free: Vec::new(),
+            hasher,
+            shown_count: 0,
+        }
     }
 }
 
@@ -118,8 +170,16 @@ impl<D> Tree<D> {
     /// Adds a root, or a name that `parent` does not have yet.
     pub fn insert(&mut self, parent: Option<NodeId>, name: Name, meta: Meta) -> NodeId {
         let hash = self.hasher.hash_one(&*name);
-        let (shown, followed, seen, alive) = (false, false, false, true);
-        let node = Node { name, meta, parent: parent.unwrap_or(NONE), shown, followed, seen, alive, directory: None };
+        let node = Node {
+            name,
+            meta,
+            parent: parent.unwrap_or(NONE),
+            is_shown: false,
+            is_followed: false,
+            is_listed: false,
+            is_alive: true,
+            directory: None,
+        };
         let id = self.free.pop().unwrap_or(self.nodes.len() as NodeId);
         match self.nodes.get_mut(id as usize) {
             Some(slot) => *slot = node,
@@ -136,16 +196,30 @@ impl<D> Tree<D> {
     pub fn remove(&mut self, id: NodeId) {
         let hash = self.hasher.hash_one(&*self[id].name);
         if let Some(parent) = self[id].parent() {
-            self.edit_children(parent, |children, _| drop(children.find_entry(hash, |&c| c == id).map(|e| e.remove())));
+            self.edit_children(parent, |children, _| {
+                if let Ok(entry) = children.find_entry(hash, |&child| child == id) {
+                    entry.remove();
+                }
+            });
         }
+        self.set_shown(id, false);
         self.unlink_inode(id);
-        self[id].alive = false;
+        self[id].is_alive = false;
         self.removed.push(id);
     }
 
     /// Lets the ids of removed nodes be used again. Nobody may hold one any more.
     pub fn recycle(&mut self) {
         self.free.append(&mut self.removed);
+    }
+
+    pub fn set_shown(&mut self, id: NodeId, is_shown: bool) {
+        let was_shown = std::mem::replace(&mut self[id].is_shown, is_shown);
+        self.shown_count = self.shown_count + usize::from(is_shown) - usize::from(was_shown);
+    }
+
+    pub fn shown_count(&self) -> usize {
+        self.shown_count
     }
 
     pub fn set_meta(&mut self, id: NodeId, meta: Meta) {
@@ -161,12 +235,12 @@ impl<D> Tree<D> {
 
     /// Lets a node have children.
     pub fn open(&mut self, id: NodeId, data: D) {
-        self[id].directory = Some(Box::new((HashTable::new(), data)));
+        self[id].directory = Some(Box::new(OpenDirectory { children: HashTable::new(), data }));
     }
 
     /// Undoes [`Self::open`] for a node that has no children.
     pub fn close(&mut self, id: NodeId) -> Option<D> {
-        self[id].directory.take().map(|directory| directory.1)
+        self[id].directory.take().map(|directory| directory.data)
     }
 
     /// Makes room for `total` children.
@@ -175,10 +249,11 @@ impl<D> Tree<D> {
     }
 
     pub fn child(&self, parent: NodeId, name: &[u8]) -> Option<NodeId> {
-        let children = &self[parent].directory.as_ref()?.0;
+        let children = &self[parent].directory.as_ref()?.children;
         children.find(self.hasher.hash_one(name), |&id| *self[id].name == *name).copied()
     }
 
+    /// The node for the path `full` in the tree of `root`.
     pub fn find(&self, root: NodeId, full: &[u8]) -> Option<NodeId> {
         path::names(path::below(&self[root].name, full)?).try_fold(root, |parent, name| self.child(parent, name))
     }
@@ -217,12 +292,12 @@ impl<D> Tree<D> {
 
     fn edit_children(&mut self, parent: NodeId, edit: impl FnOnce(&mut HashTable<NodeId>, &dyn Fn(&NodeId) -> u64)) {
         if let Some(mut directory) = self[parent].directory.take() {
-            edit(&mut directory.0, &|&id| self.hasher.hash_one(&*self[id].name));
+            edit(&mut directory.children, &|&id| self.hasher.hash_one(&*self[id].name));
             self[parent].directory = Some(directory);
         }
     }
 
-    /// Inode 0 means that the file system has no numbers.
+    /// Inode 0 is left out, since it means that the file system has no inode numbers.
     fn link_inode(&mut self, id: NodeId) {
         let Self { nodes, by_inode, hasher, .. } = self;
         let hash = |&id: &NodeId| hasher.hash_one(nodes[id as usize].meta.inode);

@@ -1,80 +1,105 @@
-//! How each directory is kept in view: by a watch, by polling, or by trying again after a failure.
+//! How the watcher learns of changes in each directory: from a watch, by polling, or not at all because reading the
+//! directory has failed. Those that have failed are tried again with each poll.
 
 use hashbrown::{HashMap, HashSet, HashTable};
 
-use super::source::Key;
-use crate::error::Error;
+use super::depth::Depth;
+use super::source::{WatchId, WatchRef};
 use crate::index::tree::NodeId;
+
+#[derive(Clone, Copy, PartialEq)]
+struct Watched {
+    watch: WatchId,
+    directory: NodeId,
+}
 
 #[derive(Default)]
 pub struct Coverage {
-    /// A key has several nodes where roots overlap or links are followed.
-    watched: HashTable<(Key, NodeId)>,
-    pub polled: HashSet<NodeId>,
-    /// What failed and is tried again with each poll, and whether all below it must be read too.
-    pub retries: HashMap<NodeId, bool>,
-    /// What has been reported for each directory, so that a lasting failure is reported once.
-    reported: HashMap<NodeId, HashSet<Error>>,
-    /// Keys to give back after the pass. Until then a moved directory can take its watch along.
-    pub released: Vec<Key>,
-    /// Errors for the host.
-    pub problems: Vec<Error>,
-    limit_reported: bool,
+    /// Hashed by watch. One watch has several directories where roots overlap or symlinks are followed.
+    watched: HashTable<Watched>,
+    polled: HashSet<NodeId>,
+    failed: HashMap<NodeId, Depth>,
+    /// These are released only when the pass ends, so that a directory which was moved keeps its watch throughout.
+    unused: Vec<WatchRef>,
 }
 
-fn hash(key: Key) -> u64 {
-    u64::from(key.unsigned_abs()).wrapping_mul(0x9E37_79B9_7F4A_7C15)
+fn hash(watch: WatchId) -> u64 {
+    u64::from(watch.number().unsigned_abs()).wrapping_mul(0x9E37_79B9_7F4A_7C15)
 }
 
 impl Coverage {
-    pub fn nodes(&self, key: Key) -> impl Iterator<Item = NodeId> {
-        self.watched.iter_hash(hash(key)).filter(move |entry| entry.0 == key).map(|entry| entry.1)
+    /// The directories that hints from `watch` are about.
+    pub fn directories_of(&self, watch: WatchId) -> impl Iterator<Item = NodeId> {
+        self.watched.iter_hash(hash(watch)).filter(move |entry| entry.watch == watch).map(|entry| entry.directory)
     }
 
-    pub fn watches(&self) -> usize {
+    pub fn watch_count(&self) -> usize {
         self.watched.len()
     }
 
-    /// Replaces a directory's watch.
-    pub fn rekey(&mut self, id: NodeId, old: Option<Key>, new: Option<Key>) {
-        self.released.extend(old);
-        if old == new {
-            return;
+    pub fn polled(&self) -> impl ExactSizeIterator<Item = NodeId> {
+        self.polled.iter().copied()
+    }
+
+    pub fn has_polled(&self) -> bool {
+        !self.polled.is_empty()
+    }
+
+    /// Replaces a directory's watch. Without a new one the directory is polled.
+    pub fn replace_watch(&mut self, directory: NodeId, old: Option<WatchId>, new: Option<WatchId>) {
+        self.remove_watch(directory, old);
+        match new {
+            Some(watch) => {
+                self.watched.insert_unique(hash(watch), Watched { watch, directory }, |entry| hash(entry.watch));
+                self.polled.remove(&directory);
+            }
+            None => _ = self.polled.insert(directory),
         }
-        if let Some(Ok(entry)) = old.map(|key| self.watched.find_entry(hash(key), |entry| *entry == (key, id))) {
+    }
+
+    /// The directory is no longer read. `watch` is the one that it had.
+    pub fn forget(&mut self, directory: NodeId, watch: Option<WatchId>) {
+        self.remove_watch(directory, watch);
+        self.polled.remove(&directory);
+        self.failed.remove(&directory);
+    }
+
+    fn remove_watch(&mut self, directory: NodeId, watch: Option<WatchId>) {
+        let Some(watch) = watch else { return };
+        self.unused.push(watch.into());
+        if let Ok(entry) = self.watched.find_entry(hash(watch), |entry| *entry == Watched { watch, directory }) {
             entry.remove();
         }
-        if let Some(key) = new {
-            self.watched.insert_unique(hash(key), (key, id), |entry| hash(entry.0));
-        }
     }
 
-    pub fn forget(&mut self, id: NodeId, key: Option<Key>) {
-        self.rekey(id, key, None);
-        self.polled.remove(&id);
-        self.retries.remove(&id);
-        self.reported.remove(&id);
+    /// Has the watches released when the pass ends.
+    pub fn release_later(&mut self, watches: impl IntoIterator<Item = impl Into<WatchRef>>) {
+        self.unused.extend(watches.into_iter().map(Into::into));
     }
 
-    pub fn report(&mut self, id: NodeId, error: Error) {
-        if self.reported.entry(id).or_default().insert(error.clone()) {
-            self.problems.push(error);
-        }
+    pub fn take_unused(&mut self) -> Vec<WatchRef> {
+        std::mem::take(&mut self.unused)
     }
 
-    /// `errors` are all that is wrong with the directory now.
-    pub fn report_all(&mut self, id: NodeId, errors: Vec<Error>) {
-        let known = self.reported.remove(&id).unwrap_or_default();
-        self.problems.extend(errors.iter().filter(|error| !known.contains(*error)).cloned());
-        if !errors.is_empty() {
-            self.reported.insert(id, errors.into_iter().collect());
-        }
+    /// Reading the node has failed. The next poll rescans it to `depth`.
+    pub fn retry_later(&mut self, id: NodeId, depth: Depth) {
+        self.failed.entry(id).or_default().widen(depth);
     }
 
-    /// Thousands of directories may be past the limit, and one error says it for all.
-    pub fn report_limit(&mut self, error: Error) {
-        if !std::mem::replace(&mut self.limit_reported, true) {
-            self.problems.push(error);
-        }
+    /// Cancels the retry of a directory that is about to be read anyway, and returns the depth that it was to have.
+    pub fn take_retry(&mut self, id: NodeId) -> Option<Depth> {
+        self.failed.remove(&id)
+    }
+
+    pub fn take_retries(&mut self) -> HashMap<NodeId, Depth> {
+        std::mem::take(&mut self.failed)
+    }
+
+    pub fn failed(&self) -> impl ExactSizeIterator<Item = NodeId> {
+        self.failed.keys().copied()
+    }
+
+    pub fn has_failed(&self, id: NodeId) -> bool {
+        self.failed.contains_key(&id)
     }
 }

@@ -1,232 +1,182 @@
-//! From hints to the set of things that deserve a look.
+//! The dirty set: what the next pass must look at on disk.
+//!
+//! Any number of hints for one name add up to one entry here, so a file that is written a thousand times costs one
+//! `stat`. There are three kinds of work: paths to resolve again, names to `stat`, and directories to list.
 
 use hashbrown::{HashMap, HashSet};
 
-use super::anchors::Role;
-use super::source::{Hint, mask};
-use super::tracker::Tracker;
-use super::writes::Writer;
-use crate::filter::{Verdict, gitignore};
+use super::ancestors::Role;
+use super::depth::Depth;
+use super::index::Index;
+use super::source::{Hint, Mask};
+use super::write_finish::Writer;
+use crate::filter::gitignore;
 use crate::index::tree::{Name, NodeId};
-use crate::sys::{self, Links};
-use crate::{path, stat};
 
 /// What the hints for one name add up to.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Marks {
-    /// If it is a directory it may be another one, even under the same inode number.
-    pub deep: bool,
-    pub written: bool,
-    /// The last that was heard is that it left.
-    pub gone: bool,
-    pub writer: Option<Writer>,
-}
-
-#[derive(Default)]
-pub struct Dirty {
-    /// Roots and followed links, whose paths must be resolved again.
-    pub anchored: HashMap<NodeId, Marks>,
-    pub names: HashMap<(NodeId, Name), Marks>,
-    /// Directories to list, and whether all below them too.
-    pub listings: HashMap<NodeId, bool>,
-    /// The marks of files in the middle of a rename, by cookie.
-    pub moving: HashMap<u32, Marks>,
-    /// Written names that the filter leaves out.
-    filtered_writes: HashSet<(NodeId, Name)>,
-}
-
-impl Dirty {
-    pub fn size(&self) -> usize {
-        self.anchored.len() + self.names.len() + self.listings.len()
-    }
-
-    pub fn list(&mut self, directory: NodeId, deep: bool) {
-        *self.listings.entry(directory).or_default() |= deep;
-    }
+    /// `Recursive` if the name may stand for another file now. A directory must then be read afresh even if its inode
+    /// number is the same, since those are reused.
+    pub depth: Depth,
+    pub was_written: bool,
+    /// The latest hint was a deletion or a move away.
+    pub was_removed: bool,
+    pub writer: Writer,
 }
 
 impl Marks {
     fn note_write(&mut self, hint: &Hint) {
-        self.written |= hint.has(mask::MODIFY);
-        if hint.has(mask::MODIFY | mask::CLOSE_WRITE) {
-            self.writer = Some(if hint.has(mask::MODIFY) { Writer::Open } else { Writer::Closed });
+        if hint.has(Mask::MODIFY) {
+            self.was_written = true;
+            self.writer = Writer::Open;
+        } else if hint.has(Mask::CLOSE_WRITE) {
+            self.writer = Writer::Closed;
         }
     }
 }
 
-impl Tracker {
-    /// Says whether the hint concerns anything that is watched.
-    pub fn take_hint(&mut self, hint: &Hint) -> bool {
-        if hint.has(mask::MOUNT) {
-            return self.take_mount(&hint.name);
-        }
-        let mut matters = false;
-        for (owner, role) in self.anchors.hits(hint) {
-            let marks = self.dirty.anchored.entry(owner).or_default();
-            marks.deep |= role != Role::Aside && hint.has(mask::NAMES | mask::DISPLACED);
-            if role == Role::Target && self.sensor.is_exact() {
-                marks.note_write(hint);
-                if hint.has(mask::MODIFY | mask::ARRIVED) {
-                    self.ledger.tree[owner].doubt();
-                }
-            }
-            matters = true;
-        }
-        let mut directories = std::mem::take(&mut self.scratch);
-        directories.extend(self.coverage.nodes(hint.key));
-        for directory in directories.drain(..) {
-            matters |= self.take_for(directory, hint);
-        }
-        self.scratch = directories;
-        matters
+/// A name in a directory of the index. The name itself may not be in the index yet.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Child {
+    pub directory: NodeId,
+    pub name: Name,
+}
+
+/// What hints say of nodes in the index that a `stat` might not show. A pass first copies this into the nodes, where
+/// it stays with a file wherever that or its directory is moved.
+#[derive(Default)]
+pub struct Evidence {
+    pub written: HashSet<NodeId>,
+    pub unlinked: HashSet<NodeId>,
+    /// After an overflow, a time before all the hints that were lost.
+    pub lost_since: Option<i64>,
+}
+
+#[derive(Default)]
+pub struct DirtySet {
+    /// Roots and followed symlinks, whose whole paths must be resolved again.
+    paths: HashMap<NodeId, Marks>,
+    names: HashMap<Child, Marks>,
+    directories: HashMap<NodeId, Depth>,
+    /// The marks of each file between its `IN_MOVED_FROM` and its `IN_MOVED_TO`, by their cookie.
+    renames: HashMap<u32, Marks>,
+    evidence: Evidence,
+}
+
+impl DirtySet {
+    pub fn len(&self) -> usize {
+        self.paths.len() + self.names.len() + self.directories.len()
     }
 
-    fn take_for(&mut self, directory: NodeId, hint: &Hint) -> bool {
-        if hint.name.is_empty() {
-            self.mark(directory, hint.has(mask::DISPLACED));
-            if hint.has(mask::VAGUE) {
-                self.dirty.list(directory, false);
-            }
-            return true;
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    pub fn has_name(&self, child: &Child) -> bool {
+        self.names.contains_key(child)
+    }
+
+    /// Records a hint from an exact source for a name in a directory. `node` is that name's, if the index has it.
+    pub fn record(&mut self, child: Child, node: Option<NodeId>, hint: &Hint) {
+        if hint.has(Mask::MODIFY | Mask::NAME_ADDED) {
+            self.evidence.written.extend(node);
+        } else if hint.has(Mask::DELETE) {
+            self.evidence.unlinked.extend(node);
         }
-        let holds_rules = self.ledger.filter.options.gitignore && *hint.name == *gitignore::FILE_NAME;
-        if holds_rules {
-            self.dirty.list(directory, false);
-        }
-        let known = self.ledger.tree.child(directory, &hint.name);
-        if !self.sensor.is_exact() {
-            return self.take_inexact(directory, known, hint) || holds_rules;
-        }
-        let place = (directory, hint.name.clone());
-        if known.is_none() && !self.dirty.names.contains_key(&place) && self.is_filtered_out(directory, hint) {
-            self.dirty.filtered_writes.extend(hint.has(mask::MODIFY).then_some(place));
-            return holds_rules;
-        }
-        // The index remembers these itself, so that they hold wherever the file or its directory moves next.
-        if let Some(node) = known.map(|id| &mut self.ledger.tree[id]) {
-            if hint.has(mask::MODIFY | mask::ARRIVED) {
-                node.doubt();
-            } else if hint.has(mask::DELETE) {
-                node.mark_unlinked();
-            }
-        }
-        let marks = self.dirty.names.entry(place).or_default();
+        let marks = self.names.entry(child).or_default();
         marks.note_write(hint);
-        if hint.has(mask::MOVED_FROM) {
-            self.dirty.moving.insert(hint.cookie, *marks);
+        if hint.has(Mask::MOVED_FROM) {
+            self.renames.insert(hint.cookie, *marks);
         }
-        if hint.has(mask::NAMES) {
-            let moved = hint.has(mask::MOVED_TO).then(|| self.dirty.moving.remove(&hint.cookie)).flatten();
-            *marks = Marks { deep: true, gone: hint.has(mask::LEFT), ..moved.unwrap_or_default() };
+        if hint.has(Mask::NAME_CHANGED) {
+            // Earlier marks were about another file. One that was renamed brings its own along.
+            let carried = if hint.has(Mask::MOVED_TO) { self.renames.remove(&hint.cookie) } else { None };
+            let was_removed = hint.has(Mask::NAME_REMOVED);
+            *marks = Marks { depth: Depth::Recursive, was_removed, ..carried.unwrap_or_default() };
         }
-        true
     }
 
-    /// Only a listing shows how a name is really spelled, so a name is looked at alone only if it is known and stays.
-    fn take_inexact(&mut self, directory: NodeId, known: Option<NodeId>, hint: &Hint) -> bool {
-        match known {
-            Some(id) if !hint.has(mask::NAMES | mask::VAGUE) => self.mark(id, false),
-            Some(id) => {
-                self.dirty.list(directory, false);
-                // A vague hint below a known directory is for a part that is out of reach, or not watched yet.
-                self.dirty.list(id, hint.has(mask::NAMES));
+    /// Records a hint for something on the way to a root or a followed symlink.
+    pub fn record_on_path(&mut self, id: NodeId, role: Role, hint: &Hint) {
+        let may_be_other = role != Role::Dependency && hint.has(Mask::NAME_CHANGED | Mask::WATCH_LOST);
+        self.resolve(id, Depth::recursive_if(may_be_other));
+    }
+
+    /// Records what a hint from an exact source says of writes to a root or a followed symlink.
+    pub fn record_target_write(&mut self, id: NodeId, hint: &Hint) {
+        self.paths.entry(id).or_default().note_write(hint);
+        if hint.has(Mask::MODIFY | Mask::NAME_ADDED) {
+            self.evidence.written.insert(id);
+        }
+    }
+
+    /// Hints were lost, none of them older than `since`. The caller must also have everything rescanned.
+    pub fn record_overflow(&mut self, since: i64) {
+        self.evidence.lost_since = Some(self.evidence.lost_since.map_or(since, |earlier| earlier.min(since)));
+        for marks in self.names.values_mut().chain(self.paths.values_mut()) {
+            marks.writer = Writer::Unknown;
+        }
+    }
+
+    /// Has the path of a root or a followed symlink resolved again.
+    pub fn resolve(&mut self, id: NodeId, depth: Depth) {
+        self.paths.entry(id).or_default().depth.widen(depth);
+    }
+
+    /// Has a node of the index checked against the disk.
+    pub fn check(&mut self, index: &Index, id: NodeId, depth: Depth) {
+        let node = &index.tree()[id];
+        match node.parent().filter(|_| !node.is_followed()) {
+            Some(directory) => {
+                self.names.entry(Child { directory, name: node.name().clone() }).or_default().depth.widen(depth);
             }
-            // An 8.3 alias may stand for any entry, or any subdirectory.
-            None if cfg!(windows) && hint.name.contains(&b'~') => self.dirty.list(directory, hint.has(mask::VAGUE)),
-            None if self.is_filtered_out(directory, hint) => return false,
-            None => self.dirty.list(directory, false),
-        }
-        true
-    }
-
-    /// Writes to an ignored log must not keep the debounce window open.
-    fn is_filtered_out(&self, directory: NodeId, hint: &Hint) -> bool {
-        let filter = &self.ledger.filter;
-        let Some(scope) = filter.can_skip().then(|| self.ledger.scope(directory)).flatten() else { return false };
-        let full = path::join(&scope.path, &hint.name);
-        let skips = |is_directory| filter.judge(&scope.rules, &full, scope.root_length, is_directory) == Verdict::Skip;
-        if self.sensor.is_exact() && !filter.options.follow_symlinks {
-            skips(hint.has(mask::IS_DIRECTORY))
-        } else {
-            skips(true) && skips(false)
+            None => self.resolve(id, depth),
         }
     }
 
-    /// A name that is filtered out may be a hard link of one that is not. Says whether any was.
-    pub fn check_filtered_writes(&mut self) -> bool {
-        let mut matters = false;
-        for (directory, name) in std::mem::take(&mut self.dirty.filtered_writes) {
-            let stat = sys::stat(&path::join(&self.ledger.tree.path(directory), &name), Links::Keep);
-            matters |= stat.is_ok_and(|stat| stat.links > 1 && self.mark_inode(stat.inode, true));
-        }
-        matters
-    }
-
-    /// Asks for a look at each name of a file, and says whether it has any.
-    pub fn mark_inode(&mut self, inode: u64, written: bool) -> bool {
-        let nodes: Vec<NodeId> = self.ledger.tree.with_inode(inode).collect();
-        for &id in &nodes {
-            let node = &mut self.ledger.tree[id];
-            if written {
-                node.doubt();
+    /// Has each name of an inode checked, since the OS reports a write only under the name that it went through.
+    pub fn check_inode(&mut self, index: &Index, inode: u64) {
+        for id in index.tree().with_inode(inode) {
+            let node = &index.tree()[id];
+            if let Some(parent) = node.parent().filter(|_| **node.name() == *gitignore::FILE_NAME) {
+                self.rescan(parent, Depth::Shallow);
             }
-            if let Some(parent) = node.parent().filter(|_| *node.name == *gitignore::FILE_NAME) {
-                self.dirty.list(parent, false);
-            }
-            self.mark(id, false);
-        }
-        !nodes.is_empty()
-    }
-
-    fn take_mount(&mut self, point: &[u8]) -> bool {
-        self.sensor.forget_devices();
-        let reaches = |&owner: &NodeId| {
-            path::real(&self.ledger.tree.path(owner)).map_or(true, |real| path::overlap(&real, point))
-        };
-        let owners: Vec<NodeId> = self.anchors.owners().filter(reaches).collect();
-        owners.iter().for_each(|&owner| self.dirty.anchored.entry(owner).or_default().deep = true);
-        !owners.is_empty()
-    }
-
-    /// Asks for a look at a node that is in the index.
-    pub fn mark(&mut self, id: NodeId, deep: bool) {
-        let node = &self.ledger.tree[id];
-        let marks = match node.parent().filter(|_| !node.followed) {
-            Some(parent) => self.dirty.names.entry((parent, node.name.clone())).or_default(),
-            None => self.dirty.anchored.entry(id).or_default(),
-        };
-        marks.deep |= deep;
-    }
-
-    /// Asks for a comparison of everything with the disk.
-    pub fn mark_everything(&mut self) {
-        self.rescans += 1;
-        for owner in self.anchors.owners() {
-            self.dirty.anchored.entry(owner).or_default().deep |= self.ledger.roots.contains_key(&owner);
+            self.check(index, id, Depth::Shallow);
         }
     }
 
-    /// Asks for a look at all that no hint can be expected for.
-    pub fn mark_polled(&mut self) {
-        self.coverage.polled.iter().for_each(|&directory| self.dirty.list(directory, false));
-        self.anchors.polled.iter().for_each(|&owner| _ = self.dirty.anchored.entry(owner).or_default());
-        for (id, deep) in std::mem::take(&mut self.coverage.retries) {
-            self.mark(id, false);
-            self.dirty.list(id, deep);
-        }
+    /// Like [`Self::check_inode`], for a file that is known to have been written.
+    pub fn check_written_inode(&mut self, index: &Index, inode: u64) {
+        self.evidence.written.extend(index.tree().with_inode(inode));
+        self.check_inode(index, inode);
     }
 
-    /// Hints from `since` on were lost. A lost write may have left the times as they were, if they are that recent.
-    pub fn take_overflow(&mut self, since: i64) {
-        let tree = &mut self.ledger.tree;
-        for id in self.ledger.roots.keys().flat_map(|&root| tree.subtree(root)).collect::<Vec<_>>() {
-            if (since.saturating_sub(stat::TICK)..=stat::now()).contains(&tree[id].meta().ctime) {
-                tree[id].doubt();
-            }
-        }
-        self.dirty.names.values_mut().chain(self.dirty.anchored.values_mut()).for_each(|marks| marks.writer = None);
-        self.writes.iter_mut().for_each(|writes| writes.forget_writers());
-        self.sensor.forget_devices();
-        self.mark_everything();
+    /// Has a directory listed.
+    pub fn rescan(&mut self, directory: NodeId, depth: Depth) {
+        self.directories.entry(directory).or_default().widen(depth);
+    }
+
+    /// The names whose latest hint was a write without a close.
+    pub fn open_files(&self) -> impl Iterator<Item = &Child> {
+        self.names.iter().filter(|(_, marks)| marks.writer == Writer::Open).map(|(child, _)| child)
+    }
+
+    pub fn take_evidence(&mut self) -> Evidence {
+        std::mem::take(&mut self.evidence)
+    }
+
+    pub fn take_paths(&mut self) -> HashMap<NodeId, Marks> {
+        std::mem::take(&mut self.paths)
+    }
+
+    /// This also forgets renames that lack their second half: those files have left the watched tree.
+    pub fn take_names(&mut self) -> HashMap<Child, Marks> {
+        self.renames = HashMap::new();
+        std::mem::take(&mut self.names)
+    }
+
+    pub fn take_directories(&mut self) -> HashMap<NodeId, Depth> {
+        std::mem::take(&mut self.directories)
     }
 }

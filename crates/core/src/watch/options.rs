@@ -1,10 +1,11 @@
-//! What a watcher can be asked for. Each default stands here.
+//! A watcher's options, with their defaults. docs/watching.md describes them for users.
 
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::messages::Recursion;
 use crate::filter::Filter;
-use crate::index::diff::EventKind;
+use crate::index::diff::{Event, EventKind};
 use crate::index::snapshot::Snapshot;
 
 /// How long a file must be quiet when `awaitWriteFinish` names no time.
@@ -23,7 +24,7 @@ pub enum Backend {
 #[derive(Clone)]
 pub struct WatchOptions {
     pub filter: Arc<Filter>,
-    pub recursive: bool,
+    pub recursion: Recursion,
     pub debounce: Duration,
     pub max_wait: Duration,
     /// Hold a file's event until it is closed or, where that can't be seen, has been quiet this long.
@@ -43,7 +44,7 @@ impl Default for WatchOptions {
     fn default() -> Self {
         Self {
             filter: Arc::default(),
-            recursive: true,
+            recursion: Recursion::Recursive,
             debounce: Duration::from_millis(50),
             max_wait: Duration::from_secs(1),
             await_write_finish: None,
@@ -57,5 +58,18 @@ impl Default for WatchOptions {
             poll_interval: Duration::from_millis(500),
             verify_interval: None,
         }
+    }
+}
+
+impl WatchOptions {
+    /// How many levels below a root are watched.
+    pub(super) fn max_depth(&self, recursion: Recursion) -> u32 {
+        let by_filter = self.filter.options.max_depth.unwrap_or(u32::MAX);
+        if recursion == Recursion::Recursive { by_filter } else { by_filter.min(1) }
+    }
+
+    /// Whether the consumer wants events of this sort.
+    pub(super) fn reports(&self, event: &Event) -> bool {
+        self.kinds.contains(&event.kind) && !(self.ignore_directories && event.is_directory)
     }
 }

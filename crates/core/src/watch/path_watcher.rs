@@ -1,14 +1,17 @@
-//! The watcher's sources and anchors without its index, for waiting on a few paths. Nothing below them is watched.
+//! Waiting for something to happen at a few paths, for watchpoints and `tail`.
+//!
+//! It uses the watcher's source, and its watches on the way to a path, but it has no index and watches nothing below
+//! the paths. It only says when they deserve another look; the caller does the looking.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use hashbrown::HashSet;
 
-use super::anchors::{Anchors, Owner, Role};
+use super::ancestors::{Ancestors, PathId, Role};
 use super::options::Backend;
 pub use super::source::Inbox;
-use super::source::{Sensor, Subscription, mask};
+use super::source::{Consumer, Hint, Latency, Mask, Source, Subscription};
 
 /// How often a path is looked at where events can't be relied on.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
@@ -16,26 +19,26 @@ const POLL_INTERVAL: Duration = Duration::from_millis(50);
 pub struct PathWatcher {
     paths: Vec<Vec<u8>>,
     inbox: Arc<Inbox>,
-    sensor: Sensor,
-    anchors: Anchors,
-    /// Paths that may resolve differently now.
-    stale: HashSet<Owner>,
+    source: Source,
+    ancestors: Ancestors,
+    /// The paths that may resolve differently now, and so need new watches.
+    stale: HashSet<PathId>,
 }
 
 impl PathWatcher {
-    /// Is listening on return. Without inotify instances or watches to be had, it polls.
+    /// It is listening when this returns. If no inotify instance or watch is to be had, it polls.
     pub fn new(paths: Vec<Vec<u8>>, inbox: Arc<Inbox>) -> Self {
-        let subscription = Subscription { mask: mask::CHANGES, eager: true, raw: false };
-        let sensor = Sensor::start(Backend::Auto, &inbox, subscription).unwrap_or_else(|_| Sensor::polling());
-        let stale = (0..paths.len() as Owner).collect();
-        let mut watcher = Self { paths, inbox, sensor, anchors: Anchors::default(), stale };
-        watcher.arm_stale();
+        let subscription = Subscription { mask: Mask::CHANGES, latency: Latency::Lowest, consumer: Consumer::Checking };
+        let source = Source::start(Backend::Auto, &inbox, subscription, &[]).unwrap_or_else(|_| Source::polling());
+        let stale = (0..paths.len() as PathId).collect();
+        let mut watcher = Self { paths, inbox, source, ancestors: Ancestors::default(), stale };
+        watcher.watch_stale_paths();
         watcher
     }
 
-    fn arm_stale(&mut self) {
-        for owner in self.stale.drain() {
-            self.anchors.arm(&self.sensor, owner, &self.paths[owner as usize], &[]);
+    fn watch_stale_paths(&mut self) {
+        for id in self.stale.drain() {
+            self.ancestors.watch(&self.source, id, &self.paths[id as usize], &[]);
         }
     }
 
@@ -43,36 +46,45 @@ impl PathWatcher {
     ///
     /// It gives, in order, each time that a directory is known to have come (`true`) or gone at one of the paths.
     pub fn wait(&mut self, deadline: Option<Instant>) -> Vec<(usize, bool)> {
+        let mut changes = Vec::new();
         if !self.stale.is_empty() {
-            self.arm_stale();
-            return Vec::new();
+            self.watch_stale_paths();
+            return changes;
         }
-        let poll_at = (!self.anchors.polled.is_empty()).then(|| Instant::now() + POLL_INTERVAL);
-        let (wake_at, mut flips) = (deadline.into_iter().chain(poll_at).min(), Vec::new());
+        let poll_at = self.ancestors.has_polled().then(|| Instant::now() + POLL_INTERVAL);
+        let wake_at = deadline.into_iter().chain(poll_at).min();
+        let has_come = |moment: Option<Instant>| moment.is_some_and(|at| at <= Instant::now());
         loop {
-            let mail = self.sensor.next_mail(&self.inbox, wake_at);
-            let mut matters = mail.hints.is_empty() || mail.woken || wake_at.is_some_and(|at| at <= Instant::now());
-            for hint in &mail.hints {
-                if hint.has(mask::OVERFLOW | mask::MOUNT) {
-                    self.sensor.forget_devices();
-                    self.stale.extend(self.anchors.owners());
-                }
-                for (owner, role) in self.anchors.hits(hint) {
-                    matters = true;
-                    // Only inotify's flags can be believed: FSEvents repeats old ones.
-                    if role == Role::Target && hint.has(mask::IS_DIRECTORY) && self.sensor.is_exact() {
-                        flips.push((owner as usize, hint.has(mask::ARRIVED)));
-                    } else if hint.has(mask::NAMES | mask::DISPLACED) {
-                        self.stale.insert(owner);
-                    }
-                }
+            let batch = self.source.next_hints(&self.inbox, wake_at);
+            let mut needs_look = batch.hints.is_empty() || batch.was_woken || has_come(wake_at);
+            for hint in &batch.hints {
+                needs_look |= self.read_hint(hint, &mut changes);
             }
-            if matters || !self.stale.is_empty() {
-                if poll_at.is_some_and(|at| at <= Instant::now()) {
-                    self.stale.extend(&self.anchors.polled);
+            if needs_look || !self.stale.is_empty() {
+                if has_come(poll_at) {
+                    self.stale.extend(self.ancestors.polled());
                 }
-                return flips;
+                return changes;
             }
         }
+    }
+
+    /// Returns whether the hint concerns one of the paths.
+    fn read_hint(&mut self, hint: &Hint, changes: &mut Vec<(usize, bool)>) -> bool {
+        if hint.has(Mask::OVERFLOW | Mask::MOUNT) {
+            self.source.forget_devices();
+            self.stale.extend(self.ancestors.paths());
+        }
+        let mut is_relevant = false;
+        for affected in self.ancestors.affected_by(hint) {
+            is_relevant = true;
+            // Only inotify's masks can be trusted: FSEvents repeats old flags.
+            if affected.role == Role::Target && hint.has(Mask::IS_DIRECTORY) && self.source.is_exact() {
+                changes.push((affected.path as usize, hint.has(Mask::NAME_ADDED)));
+            } else if hint.has(Mask::NAME_CHANGED | Mask::WATCH_LOST) {
+                self.stale.insert(affected.path);
+            }
+        }
+        is_relevant
     }
 }

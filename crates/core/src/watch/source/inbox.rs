@@ -1,109 +1,106 @@
-//! The bounded queue between a source's thread and the thread that uses its hints.
+//! The queue between the thread that reads the OS's events and the one watcher that they are for.
+//!
+//! It is bounded, like the kernel's own queue: hints that don't fit are dropped, and an overflow takes their place.
+//! Other threads also use it to wake the watcher, for a command or for cancelling.
 
 use std::time::Instant;
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
-use super::{Key, mask};
-use crate::index::tree::Name;
+use super::hint::{Hint, Mask};
 use crate::sync::wait_until;
 
-/// Beyond this many waiting hints, the rest become one overflow.
-pub const CAPACITY: usize = 1 << 17;
+/// How many hints may wait.
+const CAPACITY: usize = 1 << 17;
 
-#[derive(Debug, Clone)]
-pub struct Hint {
-    pub key: Key,
-    /// Empty for the watched directory itself.
-    pub name: Name,
-    pub mask: u32,
-    /// The same for both halves of a rename; otherwise 0.
-    pub cookie: u32,
+/// All that has come since the inbox was last emptied.
+#[derive(Default)]
+pub struct HintBatch {
+    pub hints: Vec<Hint>,
+    /// Set after an overflow. No lost hint is older than this time, in nanoseconds since 1970.
+    pub lost_since: Option<i64>,
+    /// [`Inbox::wake`] was called.
+    pub was_woken: bool,
 }
 
-impl Hint {
-    pub fn new(key: Key, name: &[u8], mask: u32) -> Self {
-        Self { key, name: name.into(), mask, cookie: 0 }
-    }
-
-    pub fn overflow() -> Self {
-        Self::new(-1, &[], mask::OVERFLOW)
-    }
-
-    pub fn has(&self, mask: u32) -> bool {
-        self.mask & mask != 0
+impl HintBatch {
+    pub fn is_empty(&self) -> bool {
+        !self.was_woken && self.hints.is_empty()
     }
 }
 
 #[derive(Default)]
-pub struct Mail {
-    pub hints: Vec<Hint>,
-    /// Hints were lost, none of them older than this time.
-    pub lost_since: Option<i64>,
-    pub woken: bool,
-    /// How to wake the owner, if it sleeps on something other than the inbox.
-    bell: Option<Box<dyn FnOnce() + Send>>,
-}
-
-impl Mail {
-    fn has_news(&self) -> bool {
-        self.woken || !self.hints.is_empty()
-    }
+struct State {
+    batch: HintBatch,
+    waker: Option<Box<dyn FnOnce() + Send>>,
 }
 
 #[derive(Default)]
 pub struct Inbox {
-    mail: Mutex<Mail>,
+    state: Mutex<State>,
     arrived: Condvar,
 }
 
 impl Inbox {
-    /// `since` is a time before all of these hints happened.
+    /// Adds hints. `since` is a time before all of them, which is kept in case they are lost.
     pub fn post(&self, hints: impl IntoIterator<Item = Hint>, since: i64) {
-        let mut mail = self.mail.lock();
+        let mut state = self.state.lock();
+        let batch = &mut state.batch;
         for hint in hints {
-            let room = CAPACITY.checked_sub(mail.hints.len());
-            if hint.has(mask::OVERFLOW) || room == Some(0) {
-                mail.lost_since.get_or_insert(since);
+            if batch.hints.len() > CAPACITY {
+                break;
             }
-            match room {
-                Some(0) => mail.hints.push(Hint::overflow()),
-                Some(_) => mail.hints.push(hint),
-                None => break,
+            let hint = if batch.hints.len() == CAPACITY { Hint::overflow() } else { hint };
+            if hint.has(Mask::OVERFLOW) {
+                batch.lost_since.get_or_insert(since);
             }
+            batch.hints.push(hint);
         }
-        self.announce(mail);
-    }
-
-    fn announce(&self, mut mail: MutexGuard<Mail>) {
-        let bell = mail.bell.take();
-        drop(mail);
-        bell.map_or_else(|| _ = self.arrived.notify_one(), |ring| ring());
-    }
-
-    /// Leaves a bell to be rung at the next news, or takes it away. Says whether there is no news yet.
-    #[cfg(target_os = "linux")]
-    pub fn sleep_elsewhere(&self, bell: Option<Box<dyn FnOnce() + Send>>) -> bool {
-        let mut mail = self.mail.lock();
-        mail.bell = bell.filter(|_| !mail.has_news());
-        !mail.has_news()
+        self.notify(state);
     }
 
     /// Ends the current or the next [`Self::take`].
     pub fn wake(&self) {
-        let mut mail = self.mail.lock();
-        mail.woken = true;
-        self.announce(mail);
+        let mut state = self.state.lock();
+        state.batch.was_woken = true;
+        self.notify(state);
     }
 
-    /// Waits for a hint, a wake-up or `deadline`.
-    pub fn take(&self, deadline: Option<Instant>) -> Mail {
-        std::mem::take(&mut wait_until(&self.arrived, self.mail.lock(), deadline, Mail::has_news))
+    fn notify(&self, mut state: MutexGuard<State>) {
+        let waker = state.waker.take();
+        drop(state);
+        match waker {
+            Some(waker) => waker(),
+            None => _ = self.arrived.notify_one(),
+        }
     }
 
-    /// Takes what is there, and leaves a wake-up for the next [`Self::take`].
-    pub fn take_now(&self) -> Mail {
-        let mut mail = self.mail.lock();
-        Mail { hints: std::mem::take(&mut mail.hints), lost_since: mail.lost_since.take(), ..Mail::default() }
+    /// For an owner that does not sleep in [`Self::take`]: `waker` is called once, at the next hint or wake-up.
+    ///
+    /// If something has come already, it returns `false` and `waker` is never called.
+    pub fn set_waker(&self, waker: impl FnOnce() + Send + 'static) -> bool {
+        let mut state = self.state.lock();
+        let is_empty = state.batch.is_empty();
+        if is_empty {
+            state.waker = Some(Box::new(waker));
+        }
+        is_empty
+    }
+
+    #[cfg(target_os = "linux")]
+    pub fn clear_waker(&self) {
+        self.state.lock().waker = None;
+    }
+
+    /// Waits for a hint, a wake-up or `deadline`, and empties the inbox.
+    pub fn take(&self, deadline: Option<Instant>) -> HintBatch {
+        let mut state = wait_until(&self.arrived, self.state.lock(), deadline, |state| !state.batch.is_empty());
+        std::mem::take(&mut state.batch)
+    }
+
+    /// Takes the hints that are there without waiting. A wake-up stays for the next [`Self::take`].
+    pub fn take_now(&self) -> HintBatch {
+        let batch = &mut self.state.lock().batch;
+        HintBatch { hints: std::mem::take(&mut batch.hints), lost_since: batch.lost_since.take(), was_woken: false }
     }
 }

@@ -1,12 +1,18 @@
-//! Linux: which mount points came or went. inotify says nothing when a file system is mounted over a watched directory.
+//! Noticing mounts and unmounts, since inotify says nothing when a file system is mounted over a watched directory.
+//!
+//! The kernel wakes a poll on /proc/self/mountinfo whenever the mount table changes. The table is then read again and
+//! compared with the last one.
 
 use std::fs::File;
 use std::io::{Read, Seek};
 
 use hashbrown::HashSet;
 
-/// A mount's number and its mount point.
-type Mount = (Vec<u8>, Vec<u8>);
+#[derive(PartialEq, Eq, Hash)]
+struct Mount {
+    id: Vec<u8>,
+    point: Vec<u8>,
+}
 
 pub struct Mounts {
     file: File,
@@ -26,6 +32,7 @@ impl Mounts {
         &self.file
     }
 
+    /// The mount points at which something has changed since the last call.
     pub fn changes(&mut self) -> Vec<Vec<u8>> {
         let mut table = Vec::new();
         if self.file.rewind().and_then(|()| self.file.read_to_end(&mut table)).is_err() {
@@ -33,10 +40,10 @@ impl Mounts {
         }
         let parse = |line: &[u8]| {
             let mut fields = line.split(|&byte| byte == b' ');
-            Some((fields.next()?.to_vec(), unescape(fields.nth(3)?)))
+            Some(Mount { id: fields.next()?.to_vec(), point: unescape(fields.nth(3)?) })
         };
         let before = std::mem::replace(&mut self.known, table.split(|&byte| byte == b'\n').filter_map(parse).collect());
-        before.symmetric_difference(&self.known).map(|(_, point)| point.clone()).collect()
+        before.symmetric_difference(&self.known).map(|mount| mount.point.clone()).collect()
     }
 }
 

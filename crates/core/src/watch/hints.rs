@@ -1,0 +1,175 @@
+//! From hints to the dirty set.
+//!
+//! A hint names a watch and an entry. This finds the directories and roots that the watch belongs to, drops hints for
+//! what the filter leaves out, and records in the dirty set what must be looked at because of the rest.
+
+use hashbrown::HashSet;
+
+use super::ancestors::{Ancestors, Role};
+use super::coverage::Coverage;
+use super::depth::Depth;
+use super::dirty::{Child, DirtySet};
+use super::index::Index;
+use super::source::{Hint, Mask, Source};
+use crate::filter::{Verdict, gitignore};
+use crate::index::tree::NodeId;
+use crate::path;
+use crate::sys::{self, Links};
+
+/// What a batch of hints amounted to.
+#[derive(Default)]
+pub struct Activity {
+    /// Some hint was about something that is watched.
+    pub is_relevant: bool,
+    pub has_new_directory: bool,
+}
+
+/// Lasts for one batch of hints.
+pub struct HintReader<'a> {
+    source: &'a Source,
+    index: &'a Index,
+    coverage: &'a Coverage,
+    ancestors: &'a Ancestors,
+    dirty: &'a mut DirtySet,
+    /// Names that were written, but that the filter leaves out.
+    filtered_writes: HashSet<Child>,
+    activity: Activity,
+}
+
+impl<'a> HintReader<'a> {
+    pub fn new(
+        source: &'a Source,
+        index: &'a Index,
+        coverage: &'a Coverage,
+        ancestors: &'a Ancestors,
+        dirty: &'a mut DirtySet,
+    ) -> Self {
+        Self {
+            source,
+            index,
+            coverage,
+            ancestors,
+            dirty,
+            filtered_writes: HashSet::new(),
+            activity: Activity::default(),
+        }
+    }
+
+    pub fn read(mut self, hints: &[Hint]) -> Activity {
+        for hint in hints {
+            if hint.has(Mask::MOUNT) {
+                self.read_mount(&hint.name);
+                continue;
+            }
+            self.read_for_paths(hint);
+            for directory in self.coverage.directories_of(hint.watch) {
+                self.read_for_directory(directory, hint);
+            }
+        }
+        self.check_filtered_writes();
+        self.activity
+    }
+
+    fn note_activity(&mut self, hint: &Hint) {
+        self.activity.is_relevant = true;
+        self.activity.has_new_directory |= hint.has(Mask::NAME_ADDED) && hint.has(Mask::IS_DIRECTORY);
+    }
+
+    /// Deals with a hint about something on the way to a root or a followed symlink.
+    fn read_for_paths(&mut self, hint: &Hint) {
+        for affected in self.ancestors.affected_by(hint) {
+            self.dirty.record_on_path(affected.path, affected.role, hint);
+            if affected.role == Role::Target && self.source.is_exact() {
+                self.dirty.record_target_write(affected.path, hint);
+            }
+            self.note_activity(hint);
+        }
+    }
+
+    /// Deals with a hint about a directory of the tree, or about one of its entries.
+    fn read_for_directory(&mut self, directory: NodeId, hint: &Hint) {
+        if hint.name.is_empty() {
+            self.dirty.check(self.index, directory, Depth::recursive_if(hint.has(Mask::WATCH_LOST)));
+            if hint.has(Mask::UNKNOWN) {
+                self.dirty.rescan(directory, Depth::Shallow);
+            }
+            return self.note_activity(hint);
+        }
+        // A .gitignore counts even if it is filtered out itself. The listing reads it, and finds out if it has changed.
+        if self.index.filter().options.gitignore && *hint.name == *gitignore::FILE_NAME {
+            self.dirty.rescan(directory, Depth::Shallow);
+            self.note_activity(hint);
+        }
+        let child = Child { directory, name: hint.name.clone() };
+        let node = self.index.tree().child(directory, &hint.name);
+        if self.source.is_exact() {
+            self.read_exact(child, node, hint);
+        } else {
+            self.read_inexact(directory, node, hint);
+        }
+    }
+
+    fn read_exact(&mut self, child: Child, node: Option<NodeId>, hint: &Hint) {
+        if node.is_some() || self.dirty.has_name(&child) || !self.is_filtered_out(child.directory, hint) {
+            self.dirty.record(child, node, hint);
+            self.note_activity(hint);
+        } else if hint.has(Mask::MODIFY) {
+            self.filtered_writes.insert(child);
+        }
+    }
+
+    /// Only a listing shows how a name is really spelled. So one `stat` is enough only for a name that the index has,
+    /// and that the hint does not say was added or removed.
+    fn read_inexact(&mut self, directory: NodeId, node: Option<NodeId>, hint: &Hint) {
+        match node {
+            Some(id) if !hint.has(Mask::NAME_CHANGED | Mask::UNKNOWN) => {
+                self.dirty.check(self.index, id, Depth::Shallow)
+            }
+            Some(id) => {
+                self.dirty.rescan(directory, Depth::Shallow);
+                // An unknown change below a known directory is in a part of it that is too deep, or not watched yet.
+                self.dirty.rescan(id, Depth::recursive_if(hint.has(Mask::NAME_CHANGED)));
+            }
+            // An 8.3 alias may stand for any entry, or for any subdirectory.
+            None if cfg!(windows) && hint.name.contains(&b'~') => {
+                self.dirty.rescan(directory, Depth::recursive_if(hint.has(Mask::UNKNOWN)));
+            }
+            None if self.is_filtered_out(directory, hint) => return,
+            None => self.dirty.rescan(directory, Depth::Shallow),
+        }
+        self.note_activity(hint);
+    }
+
+    /// Hints for ignored names are dropped this early so that writes to an ignored log don't delay other events.
+    fn is_filtered_out(&self, directory: NodeId, hint: &Hint) -> bool {
+        let filter = self.index.filter();
+        let Some(scope) = filter.can_skip().then(|| self.index.scope(directory)).flatten() else { return false };
+        let full = path::join(&scope.path, &hint.name);
+        let skips = |is_directory| filter.judge(&scope.rules, &full, scope.root_length, is_directory) == Verdict::Skip;
+        let is_type_known = self.source.is_exact() && !filter.options.follow_symlinks;
+        if is_type_known { skips(hint.has(Mask::IS_DIRECTORY)) } else { skips(true) && skips(false) }
+    }
+
+    /// A name that is filtered out may be a hard link to a file that is not.
+    fn check_filtered_writes(&mut self) {
+        let tree = self.index.tree();
+        for Child { directory, name } in std::mem::take(&mut self.filtered_writes) {
+            let Ok(stat) = sys::stat(&path::join(&tree.path(directory), &name), Links::Keep) else { continue };
+            if stat.links > 1 && tree.with_inode(stat.inode).next().is_some() {
+                self.dirty.check_written_inode(self.index, stat.inode);
+                self.activity.is_relevant = true;
+            }
+        }
+    }
+
+    /// A mount or an unmount changes every tree that holds its mount point, and every tree below it.
+    fn read_mount(&mut self, mount_point: &[u8]) {
+        self.source.forget_devices();
+        for id in self.ancestors.paths() {
+            if path::real(&self.index.tree().path(id)).map_or(true, |real| path::overlap(&real, mount_point)) {
+                self.dirty.resolve(id, Depth::Recursive);
+                self.activity.is_relevant = true;
+            }
+        }
+    }
+}

@@ -1,0 +1,48 @@
+//! What passes between a watcher's engine and its consumer: commands one way, and events and statistics the other.
+
+use std::sync::Arc;
+
+use crate::error::Error;
+use crate::index::diff::Event;
+use crate::index::snapshot::Snapshot;
+use crate::job::Sender;
+
+pub enum Output {
+    /// From here on, no change is missed.
+    Ready,
+    Events(Arc<[Event]>),
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Stats {
+    pub backend: &'static str,
+    pub entries: usize,
+    pub watches: usize,
+    pub polled_directories: usize,
+    pub rescans: usize,
+    /// Grows while files that `await_write_finish` holds are being written.
+    pub writes_seen: u64,
+}
+
+/// How much of a directory a root covers.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Recursion {
+    Recursive,
+    /// Only the directory's own entries.
+    NonRecursive,
+}
+
+/// The methods of `Watcher` describe these. `handed_out` is how many events the consumer's loop has been given so far.
+pub enum Command {
+    RequestBatch { handed_out: u64 },
+    Drain { handed_out: u64, reply: Sender<()> },
+    Snapshot { handed_out: u64, reply: Sender<Arc<Snapshot>> },
+    Add { paths: Vec<Vec<u8>>, recursion: Option<Recursion>, reply: Sender<()> },
+    Remove { paths: Vec<Vec<u8>>, reply: Sender<()> },
+    SetIgnore { globs: Vec<String>, reply: Sender<()> },
+}
+
+/// The answer to a command that needs a running watcher.
+pub fn closed() -> Error {
+    Error { code: "ERR_WATCHER_CLOSED", path: Vec::new(), message: "the watcher is closed".into() }
+}

@@ -1,0 +1,186 @@
+//! Keeping a raw watcher's watches in step with its trees.
+//!
+//! inotify is not recursive. So each directory gets a watch when it appears, takes its watches along to its new path
+//! when it is renamed, and loses them when it leaves the tree.
+
+use std::collections::VecDeque;
+
+use super::watches::{Subject, Watch, Watches};
+use crate::error::{Context, Result};
+use crate::job::Job;
+use crate::path;
+use crate::stat::{Kind, Stat};
+use crate::sys::{self, Links};
+use crate::watch::messages::Recursion;
+use crate::watch::source::{Hint, Interest, Mask, Source, WatchRef, WatchRequest};
+
+/// How many unfinished renames are remembered. The rest of a rename's events follow the first closely or never come:
+/// the directory may have left before it was watched.
+const MOST_RENAMES: usize = 256;
+
+/// A directory for which `IN_MOVED_FROM` has come, and neither `IN_MOVED_TO` nor `IN_MOVE_SELF`.
+struct Rename {
+    cookie: u32,
+    old_path: Vec<u8>,
+}
+
+pub struct TreeWatches<'a> {
+    job: &'a Job,
+    source: &'a Source,
+    recursion: Recursion,
+    watches: Watches,
+    renames: VecDeque<Rename>,
+}
+
+impl<'a> TreeWatches<'a> {
+    pub fn new(job: &'a Job, source: &'a Source, recursion: Recursion) -> Self {
+        Self { job, source, recursion, watches: Watches::default(), renames: VecDeque::new() }
+    }
+
+    pub fn watches(&self) -> &Watches {
+        &self.watches
+    }
+
+    /// If one of the roots is missing, none is added.
+    pub fn add_roots(&mut self, roots: &[Vec<u8>]) -> Result<()> {
+        let stat = |root: &Vec<u8>| sys::stat(root, Links::Follow).at("watch", root);
+        let stats: Vec<Stat> = roots.iter().map(stat).collect::<Result<_>>()?;
+        roots.iter().zip(stats).try_for_each(|(root, stat)| match (stat.is_directory(), self.recursion) {
+            (true, Recursion::Recursive) => self.add_tree(root, root),
+            (true, Recursion::NonRecursive) => self.add(root, root, Subject::Directory, Interest::Entries),
+            (false, _) => self.add_file(root),
+        })
+    }
+
+    pub fn remove_roots(&mut self, roots: &[Vec<u8>]) {
+        let removed = self.watches.remove_roots(roots);
+        self.release(removed);
+    }
+
+    /// Looks for directories that have no watch, after the events that announced them were lost.
+    pub fn rescan(&mut self) {
+        let is_tree = |watch: &&Watch| watch.is_for_root() && watch.subject == Subject::Directory;
+        let roots: Vec<Vec<u8>> = self.watches.all().filter(is_tree).map(|watch| watch.root.clone()).collect();
+        for root in roots.iter().filter(|_| self.recursion == Recursion::Recursive).collect::<Vec<_>>() {
+            self.add_found_tree(root, root);
+        }
+    }
+
+    /// Adds, moves or removes watches as the hint requires.
+    pub fn follow(&mut self, hint: &Hint) {
+        if hint.has(Mask::IGNORED) {
+            let removed = self.watches.remove_id(hint.watch);
+            return self.release(removed);
+        }
+        let is_about_directory = hint.has(Mask::IS_DIRECTORY | Mask::MOVE_SELF);
+        if is_about_directory && self.recursion == Recursion::Recursive && self.source.is_exact() {
+            for watch in &self.watches.with_id(hint.watch).to_owned() {
+                self.follow_directory(hint, &watch.root, path::join(&watch.path, &hint.name));
+            }
+        }
+    }
+
+    fn follow_directory(&mut self, hint: &Hint, root: &[u8], full: Vec<u8>) {
+        if hint.has(Mask::MOVE_SELF) {
+            if self.renames.iter().any(|rename| rename.old_path == full) {
+                self.follow_out_of_tree(root, &full);
+            }
+        } else if hint.has(Mask::MOVED_FROM) {
+            self.renames.truncate(MOST_RENAMES);
+            self.renames.push_front(Rename { cookie: hint.cookie, old_path: full });
+        } else if hint.has(Mask::NAME_ADDED) {
+            let old_path = self.renames.iter().find(|it| it.cookie == hint.cookie).map(|it| it.old_path.clone());
+            self.renames.retain(|rename| rename.cookie != hint.cookie && rename.old_path != full);
+            if let Some(old_path) = old_path {
+                self.follow_rename(root, &old_path, &full);
+            }
+            // This is needed after a rename too, which may have come before there was time to watch the directory.
+            self.add_found_tree(root, &full);
+        }
+    }
+
+    /// The directory was moved, and has arrived nowhere that is watched.
+    fn follow_out_of_tree(&mut self, root: &[u8], old_path: &[u8]) {
+        self.renames.retain(|rename| rename.old_path != old_path);
+        let removed = self.watches.remove_subtree(old_path);
+        self.release(removed);
+        // Another directory may have its name by now.
+        if root.len() < old_path.len() {
+            self.add_found_tree(root, old_path);
+        }
+    }
+
+    fn follow_rename(&mut self, root: &[u8], old_path: &[u8], new_path: &[u8]) {
+        for watch in self.watches.remove_subtree(old_path) {
+            let path = path::join(new_path, path::below(old_path, &watch.path).unwrap_or_default());
+            self.insert(Watch { path, root: root.to_vec(), ..watch });
+        }
+        // If two directories were exchanged, the other one has the old name now.
+        if path::below(root, old_path).is_some() {
+            self.add_found_tree(root, old_path);
+        }
+    }
+
+    fn add_file(&mut self, root: &[u8]) -> Result<()> {
+        if self.source.is_exact() {
+            return self.add(root, root, Subject::File, Interest::File);
+        }
+        let (directory, name) = path::split(root);
+        self.add(root, directory, Subject::EntryOf(name.to_vec()), Interest::Entries)
+    }
+
+    /// A failure of `top` itself, or the OS's limit on watches, is returned. Other failures are problems of the job.
+    fn add_tree(&mut self, root: &[u8], top: &[u8]) -> Result<()> {
+        let mut unread = vec![top.to_vec()];
+        while let Some(directory) = unread.pop() {
+            self.job.check()?;
+            let interest = if directory == root { Interest::TreeRoot } else { Interest::Subdirectory };
+            let watched = self.add(root, &directory, Subject::Directory, interest);
+            // The other systems watch a whole tree at once.
+            if !self.source.is_exact() {
+                return watched;
+            }
+            match watched.and_then(|()| list_subdirectories(&directory, &mut unread)) {
+                Err(error) if directory == top || error.code == "ENOSPC" => return Err(error),
+                Err(error) if !error.is_missing() => self.job.problem(error),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Like [`Self::add_tree`], for a directory that the caller did not name, and that may be gone again.
+    fn add_found_tree(&mut self, root: &[u8], top: &[u8]) {
+        if let Some(error) = self.add_tree(root, top).err().filter(|error| !error.is_missing()) {
+            self.job.problem(error);
+        }
+    }
+
+    fn add(&mut self, root: &[u8], full: &[u8], subject: Subject, interest: Interest) -> Result<()> {
+        let links = if full.len() <= root.len() { Links::Follow } else { Links::Keep };
+        // The device does not matter, since a raw watcher never polls.
+        if let Some(id) = self.source.watch(&WatchRequest { path: full, interest, links, only: None }, 0)? {
+            self.insert(Watch { id, path: full.to_vec(), root: root.to_vec(), subject });
+        }
+        Ok(())
+    }
+
+    fn insert(&mut self, watch: Watch) {
+        let replaced = self.watches.insert(watch);
+        self.release(replaced);
+    }
+
+    fn release(&self, watches: Vec<Watch>) {
+        self.source.unwatch(&watches.iter().map(|watch| WatchRef::from(watch.id)).collect::<Vec<_>>());
+    }
+}
+
+fn list_subdirectories(directory: &[u8], into: &mut Vec<Vec<u8>>) -> Result<()> {
+    let visit = |name: &[u8], kind: Option<Kind>, stat: &dyn Fn() -> std::io::Result<Stat>| {
+        if kind.or_else(|| Some(stat().ok()?.kind)) == Some(Kind::Directory) {
+            into.push(path::join(directory, name));
+        }
+        true
+    };
+    sys::list(directory, Links::Follow, visit).at("read directory", directory)
+}

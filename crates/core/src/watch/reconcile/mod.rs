@@ -1,0 +1,284 @@
+//! A pass: comparing everything that is dirty with the disk, and bringing the index up to date.
+//!
+//! This is the only part of the watcher that changes the index. A pass takes the dirty set's three kinds of work in
+//! turn: it resolves paths, calls `stat` on names, and lists directories. Each can make more work, as when a name turns
+//! out to be a new directory, so it goes round until nothing is dirty. Each difference becomes a pending change.
+
+mod hard_links;
+mod parts;
+mod rescan;
+mod restore;
+mod update;
+
+use std::sync::Arc;
+
+use hard_links::HardLinks;
+pub use parts::Parts;
+use update::{DiskDirectory, DiskEntry, Updater};
+
+use super::depth::Depth;
+use super::dirty::{Child, Marks};
+use super::index::Reporting;
+use super::source::WatchId;
+use super::write_finish::Writer;
+use crate::error::{Context, Result, optional};
+use crate::filter::{Filter, gitignore};
+use crate::index::meta::Meta;
+use crate::index::snapshot::Snapshot;
+use crate::index::tree::{Name, NodeId};
+use crate::job::Job;
+use crate::path;
+use crate::scan::Scope;
+use crate::stat::{self, Stat};
+use crate::sys::{self, Links};
+
+/// A file that a writer has open. It is known by its directory's watch, which follows the directory through a rename.
+struct OpenFile {
+    watch: WatchId,
+    name: Name,
+}
+
+/// A root to add.
+pub struct NewRoot<'a> {
+    pub path: &'a [u8],
+    pub max_depth: u32,
+    /// Whether what is there already is reported as created.
+    pub reporting: Reporting,
+}
+
+pub struct Pass<'a> {
+    parts: Parts<'a>,
+    hard_links: HardLinks,
+}
+
+impl<'a> Pass<'a> {
+    /// Begins by marking in the index the files that hints have shown to be written or unlinked.
+    pub fn new(parts: Parts<'a>) -> Self {
+        let mut pass = Self { parts, hard_links: HardLinks::default() };
+        pass.apply_evidence();
+        pass
+    }
+
+    /// Looks at all that is dirty. It fails only if the job is cancelled, and the index is consistent even then.
+    pub fn run(&mut self, job: &Job) -> Result<()> {
+        let open_files = self.open_files();
+        while !self.parts.dirty.is_empty() {
+            for (id, marks) in self.parts.dirty.take_paths() {
+                job.check()?;
+                self.check_path(id, marks);
+            }
+            self.check_names(job)?;
+            rescan::rescan_dirty(&mut self.parts, &mut self.hard_links, job)?;
+            self.hard_links.mark_other_names(self.parts.index, self.parts.dirty);
+            self.apply_evidence();
+        }
+        self.note_open_files(open_files);
+        self.release_removed();
+        Ok(())
+    }
+
+    /// Adds and scans roots. One that is there already, with at least that depth, is left as it is.
+    pub fn add_roots<'path>(&mut self, job: &Job, roots: impl Iterator<Item = NewRoot<'path>>) -> Result<()> {
+        let mut added = Vec::new();
+        for NewRoot { path, max_depth, reporting } in roots {
+            let index = &mut *self.parts.index;
+            let is_deep_enough = |&id: &NodeId| index.root(id).is_some_and(|root| root.max_depth() >= max_depth);
+            if !index.roots_at(path).iter().any(is_deep_enough) {
+                let id = index.add_root(path, max_depth, reporting);
+                self.parts.dirty.resolve(id, Depth::Recursive);
+                added.push(id);
+            }
+        }
+        self.run(job)?;
+        self.set_reporting(&added, Reporting::On);
+        Ok(())
+    }
+
+    /// Removes roots without events. Nothing may be dirty. A path that is not a root is passed over.
+    pub fn remove_roots(&mut self, paths: &[Vec<u8>]) {
+        let ids: Vec<NodeId> = paths.iter().flat_map(|full| self.parts.index.roots_at(full)).copied().collect();
+        self.set_reporting(&ids, Reporting::Off);
+        for id in ids {
+            if self.parts.index.tree()[id].is_alive() {
+                self.updater(id).remove(id);
+            }
+        }
+        for full in paths {
+            self.parts.index.forget_roots_at(full);
+        }
+        self.release_removed();
+    }
+
+    /// The caller must have everything rescanned afterwards.
+    pub fn set_filter(&mut self, filter: Arc<Filter>) {
+        self.parts.index.set_filter(filter);
+    }
+
+    /// Takes what lies in directories that could not be read from a checkpoint instead.
+    pub fn restore_unreadable(&mut self, checkpoint: &Snapshot) {
+        for directory in self.parts.coverage.failed() {
+            restore::restore_unreadable(self.parts.index, directory, checkpoint);
+        }
+    }
+
+    fn updater(&mut self, root: NodeId) -> Updater<'_, 'a> {
+        Updater::new(&mut self.parts, &mut self.hard_links, root)
+    }
+
+    fn set_reporting(&mut self, roots: &[NodeId], reporting: Reporting) {
+        for &id in roots {
+            if let Some(root) = self.parts.index.root_mut(id) {
+                root.set_reporting(reporting);
+            }
+        }
+    }
+
+    /// Releases the watches and node ids of what was removed. Nothing may be dirty, or it could refer to those ids.
+    fn release_removed(&mut self) {
+        self.parts.source.unwatch(&self.parts.coverage.take_unused());
+        self.parts.index.tree_mut().recycle();
+    }
+
+    fn apply_evidence(&mut self) {
+        let (mut evidence, index) = (self.parts.dirty.take_evidence(), &mut *self.parts.index);
+        if let Some(since) = evidence.lost_since {
+            // A write whose hint was lost leaves the timestamps as they were only if those are about as recent.
+            let recent = since.saturating_sub(stat::TICK)..=stat::now();
+            let nodes = index.roots().flat_map(|(root, _)| index.tree().subtree(root));
+            evidence.written.extend(nodes.filter(|&id| recent.contains(&index.tree()[id].meta().ctime)));
+        }
+        for id in evidence.written {
+            index.tree_mut()[id].mark_written();
+        }
+        for id in evidence.unlinked {
+            index.tree_mut()[id].mark_unlinked();
+        }
+    }
+
+    fn open_files(&self) -> Vec<OpenFile> {
+        if self.parts.write_finish.is_none() {
+            return Vec::new();
+        }
+        let by_watch = |child: &Child| {
+            Some(OpenFile {
+                watch: self.parts.index.tree()[child.directory].directory()?.watch()?,
+                name: child.name.clone(),
+            })
+        };
+        self.parts.dirty.open_files().filter_map(by_watch).collect()
+    }
+
+    /// A file whose directory was renamed is found by a listing, which knows nothing of the file's writer.
+    fn note_open_files(&mut self, open_files: Vec<OpenFile>) {
+        let Some(write_finish) = &mut self.parts.write_finish else { return };
+        let tree = self.parts.index.tree();
+        for OpenFile { watch, name } in open_files {
+            for id in self.parts.coverage.directories_of(watch).filter_map(|directory| tree.child(directory, &name)) {
+                write_finish.note_writer(tree[id].meta(), Writer::Open);
+            }
+        }
+    }
+
+    /// Watches the way to a root or a followed symlink afresh, and then looks at what it leads to.
+    fn check_path(&mut self, id: NodeId, marks: Marks) {
+        let index = &*self.parts.index;
+        let node = &index.tree()[id];
+        if !node.is_alive() {
+            return;
+        }
+        let (full, name, parent) = (index.tree().path(id), node.name().clone(), node.parent());
+        let obeys_git = parent.is_none() && index.filter().options.gitignore;
+        let ignore_files = if obeys_git { gitignore::outer_files(&full) } else { Vec::new() };
+        let dependencies: Vec<Vec<u8>> = ignore_files.into_iter().map(|(file, _)| file).collect();
+        self.parts.ancestors.watch(self.parts.source, id, &full, &dependencies);
+        match parent.and_then(|parent| Some((parent, index.scope(parent)?))) {
+            Some((parent, scope)) => self.check_name(parent, &scope, &name, marks),
+            None => self.check_root(id, &full, marks),
+        }
+    }
+
+    fn check_root(&mut self, id: NodeId, full: &[u8], mut marks: Marks) {
+        let (stat, problems) = match optional(sys::stat(full, Links::Follow).at("watch", full)) {
+            Ok(stat) => (stat, Vec::new()),
+            // A symlink that loops leads to nothing, just like one that dangles.
+            Err(error) if error.code == "ELOOP" => (None, vec![error]),
+            Err(error) => {
+                self.parts.problems.add(id, error);
+                return self.parts.coverage.retry_later(id, Depth::Recursive);
+            }
+        };
+        let directory = stat.filter(Stat::is_directory).map(|stat| {
+            let scope = self.parts.scanner().root(full, &mut |error| self.parts.problems.add(id, error));
+            let old_rules = self.parts.index.root_mut(id).map(|root| root.replace_rules_above(scope.rules.clone()));
+            marks.depth.widen(Depth::recursive_if(old_rules.is_some_and(|old| old != scope.rules)));
+            Box::new(DiskDirectory { scope, device: stat.device })
+        });
+        if directory.is_none() {
+            self.parts.problems.replace(id, problems);
+        }
+        let entry = DiskEntry {
+            name: full.into(),
+            meta: stat.as_ref().map(Meta::from).unwrap_or_default(),
+            // A root that is a directory has no events of its own.
+            is_shown: stat.is_some() && directory.is_none(),
+            is_followed: false,
+            directory,
+        };
+        self.apply(id, id, &entry, marks);
+    }
+
+    fn check_names(&mut self, job: &Job) -> Result<()> {
+        let mut names: Vec<(Child, Marks)> = self.parts.dirty.take_names().into_iter().collect();
+        // Older nodes are mostly higher up, and nothing below a directory that turns out to be gone needs a `stat`.
+        names.sort_unstable_by_key(|(child, _)| child.directory);
+        for siblings in names.chunk_by(|(a, _), (b, _)| a.directory == b.directory) {
+            let Some(scope) = self.parts.index.scope(siblings[0].0.directory) else { continue };
+            for (child, marks) in siblings {
+                job.check()?;
+                self.check_name(child.directory, &scope, &child.name, *marks);
+            }
+        }
+        Ok(())
+    }
+
+    /// Checks one entry of a directory with one `stat`.
+    fn check_name(&mut self, directory: NodeId, scope: &Scope, name: &[u8], marks: Marks) {
+        let full = path::join(&scope.path, name);
+        let tree = self.parts.index.tree();
+        let (root, known) = (tree.root_of(directory), tree.child(directory, name));
+        match self.parts.scanner().examine(scope, &full, None, &|| sys::stat(&full, Links::Keep)) {
+            Ok(None) => {
+                if let Some(id) = known {
+                    self.updater(root).remove(id);
+                }
+            }
+            // The listing meets the same error, reports it, and arranges for a retry.
+            Err(_) => self.parts.dirty.rescan(directory, Depth::Shallow),
+            Ok(Some(mut found)) => {
+                if let Some(error) = found.problem.take() {
+                    self.parts.problems.add(directory, *error);
+                }
+                // Where letter case is ignored, a `stat` still finds a name after it was renamed to another case.
+                if marks.was_removed {
+                    self.parts.dirty.rescan(directory, Depth::Shallow);
+                }
+                let (entry, tree) = (DiskEntry::new(name, found), self.parts.index.tree_mut());
+                let id = known.unwrap_or_else(|| tree.insert(Some(directory), name.into(), entry.meta));
+                self.apply(root, id, &entry, marks);
+            }
+        }
+    }
+
+    fn apply(&mut self, root: NodeId, id: NodeId, entry: &DiskEntry, marks: Marks) {
+        if let Some(depth) = self.updater(root).update(id, entry, marks.depth) {
+            self.parts.dirty.rescan(id, depth);
+        }
+        if let Some(write_finish) = &mut self.parts.write_finish {
+            write_finish.note_writer(&entry.meta, marks.writer);
+        }
+        // This is for a file that was moved here and then written. Any other write was marked on its node.
+        if marks.was_written && marks.depth == Depth::Recursive {
+            self.parts.changes.mark_written(&self.parts.index.tree().path(id));
+        }
+    }
+}

@@ -1,0 +1,156 @@
+// The connection to one watcher in the core, which `watch` and `watchSync` share.
+//
+// It starts the watcher, moves its messages into a queue of events, and sends it commands. It never waits by itself:
+// the two kinds of watcher differ only in how they wait for messages and for the answers to commands.
+
+import * as check from '../checks.js'
+import { WatchError } from '../errors.js'
+import { unpackEvents } from '../events.js'
+import type * as binding from '../native/binding.js'
+import { DONE, Job, PENDING } from '../native/job.js'
+import { native } from '../native/load.js'
+import { compileFilter, type Globs, globsCheck } from '../options.js'
+import { type PathLike, toList } from '../paths.js'
+import { Snapshot } from '../snapshot.js'
+import type { AddOptions, WatchOptions } from './options.js'
+import { EventQueue } from './queue.js'
+
+/** Where a watcher's hints come from. */
+export type Backend = 'inotify' | 'fsevents' | 'windows' | 'kqueue' | 'poll'
+
+/** What a watcher holds. Where roots overlap, each counts its own. */
+export interface WatchStats {
+  /** Paths in its index. */
+  entries: number
+  /** Directories, and roots that are files, that the OS reports on. */
+  watches: number
+  /** Those that are polled instead. */
+  polledDirectories: number
+  /** How often it has compared everything with the disk. */
+  rescans: number
+}
+
+/** @internal */
+export class Connection {
+  readonly events = new EventQueue()
+  readonly #handle: binding.Watcher
+  readonly #job: Job<binding.List | null>
+  #isReady = false
+  #hasEnded = false
+  #isBatchRequested = false
+  /** The loop that is taking the events. */
+  #loop: object | undefined
+
+  constructor(paths: PathLike | readonly PathLike[], options: WatchOptions) {
+    const { since, kinds, onError } = options
+    const { handle, channel } = native().watch({
+      ...options,
+      roots: toList(paths),
+      filter: compileFilter(options),
+      kinds: kinds && check.asArray(kinds),
+      since: since && Snapshot.unwrap(since),
+    })
+    this.#handle = handle
+    this.#job = new Job(() => channel, WatchError, { onError })
+  }
+
+  /** The first scan is done. It stays true after the end. */
+  get isReady(): boolean {
+    return this.#isReady
+  }
+
+  /** No more messages will come. */
+  get hasEnded(): boolean {
+    return this.#hasEnded
+  }
+
+  /** It was closed, though the core may still be tidying up. */
+  get isClosed(): boolean {
+    return this.#job.isCancelled
+  }
+
+  get backend(): Backend {
+    return this.#handle.backend()
+  }
+
+  /** A number that grows with each write to a file that `awaitWriteFinish` holds. */
+  get writesSeen(): number {
+    return this.#handle.writesSeen()
+  }
+
+  stats(): WatchStats {
+    return this.#handle.stats()
+  }
+
+  /** Calls `listener` once, when {@link receive} has something to do. */
+  onMessage(listener: () => void): void {
+    this.#job.onMessage(listener)
+  }
+
+  /** Takes in one message, blocking for up to `timeoutMs`. False if none came, or if the watcher has ended. */
+  receive(timeoutMs: number): boolean {
+    try {
+      const item = this.#job.take(timeoutMs)
+      if (item === PENDING) return false
+      if (item === DONE) this.#hasEnded = true
+      else if (item === null) this.#isReady = true
+      else {
+        this.events.push(unpackEvents(item))
+        this.#isBatchRequested = false
+      }
+      return item !== DONE
+    } catch (error) {
+      this.#hasEnded = true
+      throw error
+    }
+  }
+
+  /** Until a batch is requested, the core merges changes instead of sending them. */
+  requestBatch(): void {
+    if (!this.#isBatchRequested) this.#handle.requestBatch(this.events.handedOut)
+    this.#isBatchRequested = true
+  }
+
+  /** Events that were not handed out are dropped, and stay out of the watcher's checkpoint. */
+  close(): void {
+    this.events.clear()
+    this.#job.cancel()
+    this.#handle.declareWeight()
+  }
+
+  /** Closes, and blocks until the core has released everything. */
+  closeSync(): void {
+    this.close()
+    this.#job.closeSync()
+    this.#hasEnded = true
+  }
+
+  /** Throws if another loop is taking the events. */
+  claim(loop: object): void {
+    if (this.isClosed) return
+    this.#loop ??= loop
+    if (this.#loop !== loop) throw new TypeError('this watcher is already being iterated; use one loop at a time')
+  }
+
+  drain(): Job<undefined> {
+    return new Job(() => this.#handle.drain(this.events.handedOut), WatchError)
+  }
+
+  snapshot(): Job<binding.Snapshot> {
+    return new Job(() => this.#handle.snapshot(this.events.handedOut), WatchError)
+  }
+
+  add(paths: PathLike | readonly PathLike[], options: AddOptions): Job<undefined> {
+    check.checkOptions(options, { recursive: check.boolean })
+    return new Job(() => this.#handle.add({ paths: toList(paths), recursive: options.recursive }), WatchError)
+  }
+
+  remove(paths: PathLike | readonly PathLike[]): Job<undefined> {
+    return new Job(() => this.#handle.remove(toList(paths)), WatchError)
+  }
+
+  setIgnore(globs: Globs): Job<undefined> {
+    globsCheck(globs, 'globs')
+    return new Job(() => this.#handle.setIgnore([...check.asArray(globs)]), WatchError)
+  }
+}
