@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::position::{FINGERPRINT_LENGTH, Fingerprint};
 use crate::error::{Context, Result};
 use crate::stat::Stat;
-use crate::{sys, uncached};
+use crate::{path, sys, uncached};
 
 /// The verb of this module's errors.
 pub const ACTION: &str = "follow";
@@ -63,16 +63,18 @@ pub struct LogFile {
     /// As of the last [`Self::update_stat`].
     stat: Stat,
     is_remote: bool,
+    hides_rotation: bool,
 }
 
 impl LogFile {
     pub fn open(path: &[u8]) -> Result<Self> {
-        let (file, stat) = sys::open_regular(ACTION, path)?;
         let is_remote = sys::is_remote(path);
-        if is_remote {
-            uncached::read_from_server(&file);
-        }
-        let mut opened = Self { file: Arc::new(file), path: path.to_vec(), stat, is_remote };
+        let real = is_remote.then(|| path::real(path).ok()).flatten();
+        let held_name = real.map_or_else(|| Some(path.to_vec()), |real| uncached::name_to_hold(&real));
+        let (file, stat) = sys::regular(ACTION, path, sys::open_for_reading(held_name.as_deref().unwrap_or(path)))?;
+        let file = if is_remote { uncached::reopen_for_direct_reads(&file).unwrap_or(file) } else { file };
+        let mut opened =
+            Self { file: Arc::new(file), path: path.to_vec(), stat, is_remote, hides_rotation: held_name.is_none() };
         opened.update_stat()?;
         Ok(opened)
     }
@@ -87,6 +89,11 @@ impl LogFile {
 
     pub fn is_remote(&self) -> bool {
         self.is_remote
+    }
+
+    /// While it is open, its name seems to lead to it, whatever another machine does. See [`uncached::name_to_hold`].
+    pub fn hides_rotation(&self) -> bool {
+        self.hides_rotation
     }
 
     pub fn update_stat(&mut self) -> Result<()> {

@@ -27,8 +27,9 @@ const SLOW_POLL_INTERVAL: Duration = Duration::from_millis(500);
 const LONG_QUIET: Duration = Duration::from_secs(5);
 /// How long the file that takes the log's name may be unreadable before that is an error.
 const LONGEST_UNREADABLE: Duration = Duration::from_secs(10);
-/// How many rotated files are kept open without a known writer.
-const MOST_ROTATED: usize = 8;
+/// How many rotated files are kept open without a known writer. On SMB each uses up a spelling of the log's name, and a
+/// name of three letters has seven.
+const MOST_ROTATED: usize = 4;
 /// How long the log must be quiet before a line without an end is sent as unfinished.
 const UNFINISHED_AFTER: Duration = Duration::from_millis(100);
 
@@ -77,6 +78,9 @@ impl<'a> Follower<'a> {
             deleted_check: None,
             has_sent_unfinished: false,
         };
+        if let Some(log) = follower.queue.back() {
+            follower.warn_if_rotation_is_hidden(log);
+        }
         follower.observe_queue()?;
         follower.send_moved();
         Ok(follower)
@@ -123,6 +127,7 @@ impl<'a> Follower<'a> {
         if self.queue.iter().chain(self.rotated.iter().map(|old| &old.log)).any(|known| known.is_content_of(id)) {
             return Ok(());
         }
+        self.warn_if_rotation_is_hidden(&log);
         self.named = id;
         self.queue.push_back(log);
         if self.queue.len() == 1 {
@@ -131,6 +136,14 @@ impl<'a> Follower<'a> {
         }
         self.retire_skipped_logs();
         Ok(())
+    }
+
+    fn warn_if_rotation_is_hidden(&self, log: &Log) {
+        if log.file().hides_rotation() {
+            let cause =
+                "lines may be missing later: this SMB mount won't show if another machine renames or deletes the file";
+            self.output.report_missing_lines(&self.options.path, cause);
+        }
     }
 
     fn open_named(&mut self) -> Result<Option<LogFile>> {

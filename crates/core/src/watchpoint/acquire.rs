@@ -73,7 +73,13 @@ impl Waiter<'_> {
             }
             self.check_may_go_on(attempt)?;
             let has_slept = attempt == Attempt::Held && file.wait_for_release(self.wake_time(LONGEST_PAUSE));
-            if !has_slept {
+            if has_slept {
+                continue;
+            }
+            if file.is_remote() {
+                // No event tells of another machine, and each attempt is a request to the server.
+                place.inbox().take(Some(self.wake_time(LONGEST_PAUSE)));
+            } else {
                 self.pause(place);
             }
         }

@@ -61,7 +61,6 @@ impl Drop for Lock {
 /// evidence of that.
 fn check_name(path: &[u8], locked: &Stat) -> Result<()> {
     uncached::revalidate_name(path);
-    uncached::revalidate(path);
     let is_lost = match optional(sys::stat(path, Links::Keep).map_err(|error| Error::io("find", path, &error))) {
         // A server may give a new file the inode number of one that a client still has open.
         Ok(Some(named)) => named.id() != locked.id() || named.birth != locked.birth,

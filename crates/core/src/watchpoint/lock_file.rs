@@ -9,6 +9,7 @@
 
 use std::fs::{File, OpenOptions, TryLockError};
 use std::io::ErrorKind;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 use super::futex::WaitQueue;
@@ -23,6 +24,9 @@ const MARK: i64 = 1_003_141_592 * SECOND;
 const RECORD_LENGTH: usize = 96;
 const RECORD_START: &str = "watchpoint-lock 1";
 const STICKY_BIT: u32 = 0o1000;
+
+/// The last device that could not rename without replacing, as NFS can't. Remembering it saves three round trips a lock.
+static WITHOUT_EXCLUSIVE_RENAME: AtomicU64 = AtomicU64::new(u64::MAX);
 
 /// The verb of the errors about locks.
 pub const ACTION: &str = "lock the watchpoint";
@@ -53,13 +57,24 @@ impl LockFile {
     /// Makes the file, and the directories above it, if they are missing.
     pub fn open(point: &Point) -> Result<Self> {
         let path = point.beside(".lock");
-        let file = open_or_create(point, &path)?;
-        let (is_remote, waiters) = (sys::is_remote(&path), WaitQueue::new(&file));
+        let (file, is_remote) = loop {
+            let is_remote = sys::is_remote(&path);
+            let held_name = is_remote.then(|| uncached::name_to_hold(&path)).flatten();
+            match open_existing(held_name.as_ref().unwrap_or(&path))? {
+                Some(file) => break (file, is_remote),
+                None => create(point, &path)?,
+            }
+        };
+        let waiters = WaitQueue::new(&file);
         Ok(Self { point: point.clone(), path, file, stat: Stat::default(), is_remote, waiters, pinned: None })
     }
 
     pub fn path(&self) -> &[u8] {
         &self.path
+    }
+
+    pub fn is_remote(&self) -> bool {
+        self.is_remote
     }
 
     pub fn stat(&self) -> &Stat {
@@ -77,11 +92,16 @@ impl LockFile {
             match self.file.try_lock() {
                 Ok(()) => {}
                 Err(TryLockError::WouldBlock) => return Ok(Attempt::Held),
+                // That is how Linux's SMB client says that another machine has it.
+                Err(TryLockError::Error(error)) if self.is_remote && error.kind() == ErrorKind::PermissionDenied => {
+                    return Ok(Attempt::Held);
+                }
                 Err(TryLockError::Error(error)) => return Err(error).at(ACTION, &self.path),
             }
             if self.is_remote {
                 // The last holder may have been on another machine, and this one still remembers its directory.
                 self.point.revalidate();
+                uncached::revalidate(&self.path);
                 uncached::revalidate(&self.point.beside(".new"));
             }
             // If the file was deleted, a lock on it keeps nobody out.
@@ -123,6 +143,9 @@ impl LockFile {
 
     /// Marks it under another name first, so that a crash never leaves a directory that looks like a signal.
     fn make_directory(&self) -> Result<Attempt> {
+        if self.is_remote && WITHOUT_EXCLUSIVE_RENAME.load(Ordering::Relaxed) == self.stat.device {
+            return self.make_directory_in_place();
+        }
         let directory = self.point.path();
         let draft = self.point.beside(".new");
         let remove_draft = || std::fs::remove_dir(path::os(&draft));
@@ -136,14 +159,22 @@ impl LockFile {
         let _ = remove_draft();
         match error.kind() {
             ErrorKind::AlreadyExists => Ok(Attempt::Signalled),
-            // A plain rename would replace someone's empty directory, so it is made in place and then marked.
-            ErrorKind::Unsupported if !self.point.create()? => Ok(Attempt::Signalled),
             ErrorKind::Unsupported => {
-                sys::set_mtime(directory, MARK).inspect_err(|_| drop(self.point.remove())).at(ACTION, directory)?;
-                Ok(Attempt::Won)
+                WITHOUT_EXCLUSIVE_RENAME.store(self.stat.device, Ordering::Relaxed);
+                self.make_directory_in_place()
             }
             _ => Err(error).at(ACTION, directory),
         }
+    }
+
+    /// For a file system that has only the plain rename, which would replace someone's empty directory.
+    fn make_directory_in_place(&self) -> Result<Attempt> {
+        if !self.point.create()? {
+            return Ok(Attempt::Signalled);
+        }
+        let directory = self.point.path();
+        sys::set_mtime(directory, MARK).inspect_err(|_| drop(self.point.remove())).at(ACTION, directory)?;
+        Ok(Attempt::Won)
     }
 
     fn was_made_by_a_holder(&self, found: &Stat) -> bool {
@@ -207,28 +238,26 @@ impl LockFile {
     }
 }
 
-fn open_or_create(point: &Point, name: &[u8]) -> Result<File> {
+fn open_existing(name: &[u8]) -> Result<Option<File>> {
     let mut options = OpenOptions::new();
     options.read(true).write(true);
     // In a directory that others can write, a link must not lead us to write over some file of ours.
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::custom_flags(&mut options, libc::O_NOFOLLOW);
-    loop {
-        if let Some(file) = optional(options.open(path::os(name)).at(ACTION, name))? {
-            return Ok(file);
-        }
-        // Another machine may have made it since this one last looked.
-        uncached::revalidate_name(name);
-        point.make_base()?;
-        match sys::create_file(name, 0o666) {
-            Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
-            created => {
-                let file = created.at(ACTION, name)?;
-                // Whoever may make the directory may lock it, whatever our umask is.
-                let base = sys::stat(point.base(), Links::Follow);
-                let _ = base.and_then(|base| sys::set_mode(name, base.mode & 0o666 | 0o600));
-                return Ok(file);
-            }
-        }
+    optional(options.open(path::os(name)).at(ACTION, name))
+}
+
+/// It is no error if someone else has just made it.
+fn create(point: &Point, name: &[u8]) -> Result<()> {
+    // Another machine may have made it since this one last looked.
+    uncached::revalidate_name(name);
+    point.make_base()?;
+    match sys::create_file(name, 0o666) {
+        Err(error) if error.kind() == ErrorKind::AlreadyExists => return Ok(()),
+        created => drop(created.at(ACTION, name)?),
     }
+    // Whoever may make the directory may lock it, whatever our umask is.
+    let base = sys::stat(point.base(), Links::Follow);
+    let _ = base.and_then(|base| sys::set_mode(name, base.mode & 0o666 | 0o600));
+    Ok(())
 }

@@ -41,7 +41,6 @@ impl Point {
     /// On a network mount, makes the next look see what other machines have done.
     pub(super) fn revalidate(&self) {
         uncached::revalidate_name(&self.0);
-        uncached::revalidate(&self.0);
     }
 
     pub(super) fn make_base(&self) -> Result<()> {
@@ -61,6 +60,7 @@ impl Point {
 
     /// True for exactly one of any number of racing callers.
     pub fn create(&self) -> Result<bool> {
+        self.revalidate();
         let make = || sys::create_directory(&self.0, 0o777);
         let made = match make() {
             Err(error) if error.kind() == ErrorKind::NotFound => self.make_base().map(|()| make())?,
