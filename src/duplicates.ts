@@ -1,3 +1,5 @@
+// Finding files with the same content.
+
 import * as check from './checks.js'
 import { HashError } from './errors.js'
 import { type HashFilesOptions, hashChecks } from './hash.js'
@@ -23,7 +25,7 @@ export interface DuplicateGroup {
   paths: string[]
   /** For those of `paths` that have hard links under the roots, their other names. */
   hardLinks: Record<string, string[]>
-  /** What keeping only one would free. */
+  /** What keeping only one would free. Copies that share their blocks already, as reflinks do, add nothing. */
   wastedBytes: number
 }
 
@@ -53,7 +55,10 @@ function unpack(batch: JsGroup[], into: DuplicateGroup[]): void {
   }
 }
 
-/** Groups of files with the same content, most waste first. A file that fails or changes goes to `onError`. */
+/**
+ * Groups of files with the same content, most waste first. A file that fails or changes goes to `onError`, and so does
+ * one that may be another seen through a second mount. `algorithm` may not be `'sha1'` or `'md5'`.
+ */
 export async function findDuplicates(
   roots: PathLike | readonly PathLike[],
   options: DuplicateOptions = {},

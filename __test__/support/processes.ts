@@ -88,6 +88,9 @@ const CONDITIONS = {
   'a second device': () => fs.existsSync('/dev/shm') && fs.statSync('/dev/shm').dev !== fs.statSync('/tmp').dev,
   'root and bindfs': () => process.getuid?.() === 0 && works('command -v bindfs; test -w /dev/fuse; unshare -m true'),
   'root and loop devices': () => process.getuid?.() === 0 && works('losetup -f; command -v mkfs.ext4; unshare -m true'),
+  'a kernel with btrfs': () => works('grep -qw btrfs /proc/filesystems'),
+  'a kernel with overlay': () => works('grep -qw overlay /proc/filesystems'),
+  'a kernel with xfs': () => works('grep -qw xfs /proc/filesystems'),
   root: () => process.getuid?.() === 0,
 }
 

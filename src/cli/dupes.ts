@@ -25,7 +25,7 @@ export function addDupes(program: Command): void {
     .description('find files with the same content; it deletes nothing')
     .argument('[roots...]', 'directories or files (default: the working directory)')
     .option('--min-size <size>', 'leave out smaller files, as in 500, 64K or 1.5G (default: 1)', size)
-    .option('-a, --algorithm <name>', 'blake3 or sha256 (default: blake3)')
+    .option('-a, --algorithm <name>', 'blake3, sha256 or sha512 (default: blake3)')
   withJson(withConcurrency(withFilters(command))).action(
     async (roots: string[], { json, ...options }: DuplicateOptions & JsonFlag) => {
       const groups = await findDuplicates(roots.length > 0 ? roots : '.', {

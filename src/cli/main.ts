@@ -36,6 +36,7 @@ const program = new Command('watchpoint')
 
 endOnClosedPipe()
 process.on('exit', () => statusLine.clear())
+process.removeAllListeners('warning').on('warning', (warning) => complain(`warning: ${warning.message}`))
 try {
   const { args, trailing } = splitCommandLine(commandLine())
   for (const add of [addWatch, addWalk, addHash, addDupes, addCopy, addSnapshot, addDiff, addTail, addPoint])

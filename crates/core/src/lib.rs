@@ -1,5 +1,6 @@
 //! All of watchpoint's behaviour. Each group of modules uses only those before it.
 
+mod errno;
 pub mod error;
 pub mod job;
 pub mod path;
@@ -11,12 +12,14 @@ mod sys;
 pub mod text;
 mod uncached;
 
+mod alias;
+mod equality;
 pub mod filter;
 pub mod hash;
 mod scan;
 
 pub mod copy;
-pub mod dedup;
+pub mod duplicates;
 pub mod index;
 pub mod walk;
 

@@ -43,6 +43,8 @@ pub struct Stat {
     pub device: u64,
     pub inode: u64,
     pub size: u64,
+    /// The bytes that it takes on disk.
+    pub allocated: u64,
     /// It takes less room on disk than its size, so it may have holes.
     pub sparse: bool,
     pub links: u64,

@@ -1,18 +1,17 @@
-//! Hashing, checksum lists and duplicates.
+//! Hashing and checksum lists.
 
 use std::sync::Arc;
 
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
-use watchpoint_core::dedup::{self, DedupOptions, Group};
 use watchpoint_core::hash::list::{self, CheckOptions, Missing, Report, Source};
 use watchpoint_core::hash::{self, Algorithm, FileHash, HashOptions, OnFailure, PathQueue};
 use watchpoint_core::{job, pool};
 
 use crate::channel::Channel;
-use crate::convert::{EffortInput, JsPath, Numbers, SharedFilter, choose};
+use crate::convert::{EffortInput, JsPath, Numbers, choose};
 
-fn algorithm(name: Option<String>) -> Result<Algorithm> {
+pub(crate) fn algorithm(name: Option<String>) -> Result<Algorithm> {
     name.map_or(Ok(Algorithm::default()), |name| choose(&name, &Algorithm::ALL.map(|known| (known.name(), known))))
 }
 
@@ -135,46 +134,4 @@ pub fn check_list(input: CheckInput) -> Result<Channel<CheckReport>> {
 #[napi(catch_unwind)]
 pub fn checksum_line(hash: String, name: JsPath) -> JsPath {
     JsPath(list::format_line(&hash, &name.0))
-}
-
-#[napi(object, object_from_js = false)]
-pub struct JsGroup {
-    pub hash: String,
-    pub size: f64,
-    pub wasted_bytes: f64,
-    /// The names of a file each end in NUL, and an empty name ends the file.
-    pub files: JsPath,
-}
-
-#[napi(object, object_to_js = false)]
-pub struct DuplicatesInput {
-    pub roots: JsPath,
-    pub filter: SharedFilter,
-    pub min_size: Option<f64>,
-    pub algorithm: Option<String>,
-    pub effort: EffortInput,
-}
-
-#[napi(catch_unwind)]
-pub fn find_duplicates(input: DuplicatesInput) -> Result<Channel<Vec<JsGroup>>> {
-    let options = DedupOptions {
-        filter: input.filter.0,
-        min_size: input.min_size.map_or(dedup::MIN_SIZE, |size| size as u64),
-        algorithm: algorithm(input.algorithm)?,
-        effort: input.effort.into(),
-    };
-    let groups = job::stream(move |output| {
-        let mut groups = dedup::find_duplicates(output, &input.roots.split(), &options)?.into_iter().peekable();
-        while groups.peek().is_some() {
-            output.send(groups.by_ref().take(256).collect())?;
-        }
-        Ok(())
-    });
-    let convert = |group: Group| JsGroup {
-        hash: hash::hex(&group.digest).to_owned(),
-        size: group.size as f64,
-        wasted_bytes: group.wasted_bytes() as f64,
-        files: JsPath::join(group.files.iter().flat_map(|names| names.iter().map(Vec::as_slice).chain([&[][..]]))),
-    };
-    Ok(Channel::new(groups, move |batch: Vec<Group>| batch.into_iter().map(convert).collect::<Vec<_>>()))
 }

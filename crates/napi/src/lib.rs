@@ -3,6 +3,7 @@
 pub mod channel;
 pub mod convert;
 pub mod copy;
+pub mod duplicates;
 pub mod hash;
 pub mod raw;
 pub mod snapshot;

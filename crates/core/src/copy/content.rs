@@ -1,73 +1,126 @@
-//! Moving a file's bytes by the cheapest means that works: a reflink, the kernel's copy, or a buffer.
+//! Copies a file's bytes by the cheapest means that works: a reflink, the kernel's copy, or a buffer.
+//!
+//! Holes stay holes. Where the source's file system reports its holes reliably they are not even read. Elsewhere all is
+//! read and the blocks of zeros are left out, so that data is never mistaken for a hole.
 
+use std::fs::File;
 use std::io;
 
 use super::draft::Draft;
 use crate::hash::{Open, Reader};
 use crate::progress::Meter;
-use crate::sys;
+use crate::sys::{self, FileSystem};
 
 /// Progress and cancelling come between steps of this size.
 const STEP: u64 = 4 << 20;
+/// The smallest hole that is kept.
+const BLOCK: usize = 4096;
 
-/// One thread's buffer, and what it has found not to work for the source device that it is on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Holes {
+    None,
+    /// The file system is asked where they are.
+    Reported,
+    FoundByReading,
+}
+
+/// One thread's buffer, and what it has learnt of the source device that it is on.
 #[derive(Default)]
-pub struct Mover {
-    pub reader: Reader,
+pub struct Copier {
+    reader: Reader,
+    device: Device,
+}
+
+#[derive(Default)]
+struct Device {
+    number: u64,
+    file_system: Option<FileSystem>,
     #[cfg(target_os = "linux")]
     kernel: linux::Kernel,
 }
 
-impl Mover {
-    /// Copies to the source's end, whatever size it claims, and leaves its holes as holes.
+impl Copier {
+    pub fn reader(&mut self) -> &mut Reader {
+        &mut self.reader
+    }
+
+    /// Copies to the source's end, whatever size it claims.
     pub fn fill(&mut self, source: &Open, draft: &Draft, meter: &Meter) -> io::Result<()> {
-        let (target, size) = (&draft.file, source.stat.size);
-        let is_cloned = draft.is_filled;
+        let (target, size) = (draft.file(), source.stat.size);
+        if self.device.number != source.stat.device {
+            self.device = Device { number: source.stat.device, ..Device::default() };
+        }
+        let is_cloned = draft.is_clone();
         #[cfg(target_os = "linux")]
-        let is_cloned = is_cloned || self.kernel.clone_file(source, target);
+        let is_cloned = is_cloned || size > 0 && self.device.kernel.clone_file(source.file, target);
         if is_cloned {
             meter.advance(source.path, 0, size);
             return Ok(());
         }
-        if source.stat.sparse {
+        let holes = self.holes_of(source);
+        if holes != Holes::None {
             sys::allow_holes(target);
         }
         let mut offset = 0;
         loop {
             meter.job.check().map_err(io::Error::other)?;
-            let is_sparse = source.stat.sparse && offset < size;
-            let data = if is_sparse {
-                sys::next_data(source.file, offset).unwrap_or(size..u64::MAX)
-            } else {
-                offset..u64::MAX
+            let data = match holes {
+                Holes::Reported if offset < size => sys::next_data(source.file, offset).unwrap_or(size..u64::MAX),
+                _ => offset..u64::MAX,
             };
-            let count = self.step(source, target, data.start, (data.end - data.start).min(STEP))?;
+            let count = self.step(source, target, holes, data.start, (data.end - data.start).min(STEP))?;
             let end = data.start + count;
             meter.advance(source.path, 0, end.saturating_sub(offset));
             offset = end;
             if count == 0 {
-                return if source.stat.sparse { target.set_len(offset) } else { Ok(()) };
+                return if holes == Holes::None { Ok(()) } else { target.set_len(offset) };
             }
         }
     }
 
-    /// Copies up to `most` bytes at `offset`. None means the end.
-    fn step(&mut self, source: &Open, target: &std::fs::File, offset: u64, most: u64) -> io::Result<u64> {
+    fn holes_of(&mut self, source: &Open) -> Holes {
+        if !source.stat.sparse {
+            return Holes::None;
+        }
+        let file_system =
+            self.device.file_system.get_or_insert_with(|| sys::file_system(source.path, source.stat.device));
+        // A file that takes room and claims to have no data is not believed either.
+        let is_believable = || source.stat.allocated == 0 || sys::next_data(source.file, 0).is_some();
+        if file_system.reports_holes && is_believable() { Holes::Reported } else { Holes::FoundByReading }
+    }
+
+    /// Copies up to `most` bytes at `offset`, and says how many. Zero means the end.
+    fn step(&mut self, source: &Open, target: &File, holes: Holes, offset: u64, most: u64) -> io::Result<u64> {
         // The end is left to a plain read: the kernel's copy believes the size, which /proc has wrong.
         #[cfg(target_os = "linux")]
         if offset < source.stat.size
-            && let Some(count) = self.kernel.copy(source.file, target, offset, most.min(source.stat.size - offset))
+            && holes != Holes::FoundByReading
+            && let Some(count) =
+                self.device.kernel.copy(source.file, target, offset, most.min(source.stat.size - offset))
         {
             return Ok(count);
         }
         let buffer = self.reader.buffer();
         let wanted = buffer.len().min(most as usize);
         let count = sys::fill_at(source.file, &mut buffer[..wanted], offset)?;
-        if !(source.stat.sparse && buffer[..count].iter().all(|&byte| byte == 0)) {
-            sys::write_all_at(target, &buffer[..count], offset)?;
+        match holes {
+            Holes::None => sys::write_all_at(target, &buffer[..count], offset)?,
+            Holes::Reported | Holes::FoundByReading => write_without_zeros(target, &buffer[..count], offset)?,
         }
         Ok(count as u64)
     }
+}
+
+/// Writes each run of blocks that are not all zeros.
+fn write_without_zeros(target: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
+    let mut run_start = 0;
+    for (index, block) in bytes.chunks(BLOCK).enumerate() {
+        if *block == [0; BLOCK][..block.len()] {
+            sys::write_all_at(target, &bytes[run_start..index * BLOCK], offset + run_start as u64)?;
+            run_start = index * BLOCK + block.len();
+        }
+    }
+    sys::write_all_at(target, &bytes[run_start..], offset + run_start as u64)
 }
 
 #[cfg(target_os = "linux")]
@@ -76,32 +129,31 @@ mod linux {
 
     use rustix::fs::{copy_file_range, ioctl_ficlone};
 
-    use crate::hash::Open;
-
-    /// Any failure only moves on to the next means. If it is a real one, the buffer meets it too and reports it.
+    /// The kernel's own ways to copy, each of which is given up after its first failure.
+    ///
+    /// A failure only leads on to the next means. If it is a real one, the buffer meets it too and reports it.
     #[derive(Default)]
     pub struct Kernel {
-        device: u64,
-        no_clones: bool,
-        no_ranges: bool,
+        refuses_clones: bool,
+        refuses_ranges: bool,
     }
 
     impl Kernel {
-        pub fn clone_file(&mut self, source: &Open, target: &File) -> bool {
-            if self.device != source.stat.device {
-                *self = Self { device: source.stat.device, ..Self::default() };
-            }
-            self.no_clones = self.no_clones || source.stat.size > 0 && ioctl_ficlone(target, source.file).is_err();
-            !self.no_clones && source.stat.size > 0
+        /// Says whether `target` now shares the blocks of `source`.
+        pub fn clone_file(&mut self, source: &File, target: &File) -> bool {
+            self.refuses_clones = self.refuses_clones || ioctl_ficlone(target, source).is_err();
+            !self.refuses_clones
         }
 
         /// Between file systems the kernel refuses. `sendfile` would not, but it measures slower than the buffer.
         pub fn copy(&mut self, source: &File, target: &File, offset: u64, most: u64) -> Option<u64> {
+            if self.refuses_ranges {
+                return None;
+            }
             let (mut from, mut to) = (offset, offset);
-            let mut copy = || copy_file_range(source, Some(&mut from), target, Some(&mut to), most as usize).ok();
-            let count = if self.no_ranges { None } else { copy().filter(|&count| count > 0) };
-            self.no_ranges = count.is_none();
-            count.map(|count| count as u64)
+            let count = copy_file_range(source, Some(&mut from), target, Some(&mut to), most as usize).unwrap_or(0);
+            self.refuses_ranges = count == 0;
+            (count > 0).then_some(count as u64)
         }
     }
 }

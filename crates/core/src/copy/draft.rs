@@ -1,33 +1,46 @@
 //! A file that is being written, out of sight until it is whole.
+//!
+//! On most Linux file systems it has no name at all (`O_TMPFILE`), so that not even a killed process leaves it behind.
+//! Elsewhere it has a temporary name beside its destination.
 
 use std::fs::File;
 use std::io;
 
+use super::settings::Settings;
+use crate::hash::Open;
 use crate::sys;
 
 pub struct Draft {
-    pub file: File,
-    /// It was born as a clone of the source.
-    pub is_filled: bool,
-    /// `None` for a file without a name, which not even a killed process leaves behind.
+    file: File,
+    is_clone: bool,
+    /// `None` for a file without a name, and once it has its final one.
     temporary: Option<Vec<u8>>,
 }
 
 impl Draft {
     /// Starts a copy of `source` beside `target`.
-    #[cfg_attr(not(target_os = "macos"), allow(unused_variables))]
-    pub fn new(source: &File, target: &[u8], mode: u32) -> io::Result<Self> {
+    pub fn new(source: &Open, target: &[u8], settings: &Settings) -> io::Result<Self> {
+        // A file that will get the source's owner and ACL stays private until it has them.
+        let mode = if settings.preserve_metadata { 0o600 } else { source.stat.mode & 0o777 };
         #[cfg(target_os = "linux")]
         if let Some(file) = linux::create_nameless(target, mode) {
-            return Ok(Self { file, is_filled: false, temporary: None });
+            return Ok(Self { file, is_clone: false, temporary: None });
         }
         let temporary = sys::temporary_beside(target);
         #[cfg(target_os = "macos")]
-        if rustix::fs::fclonefileat(source, rustix::fs::CWD, &temporary[..], rustix::fs::CloneFlags::empty()).is_ok() {
-            let file = sys::open_for_reading(&temporary).inspect_err(|_| drop(sys::unlink(&temporary)))?;
-            return Ok(Self { file, is_filled: true, temporary: Some(temporary) });
+        if let Some(file) = macos::create_clone(source.file, &temporary, settings) {
+            return Ok(Self { file, is_clone: true, temporary: Some(temporary) });
         }
-        Ok(Self { file: sys::create_file(&temporary, mode)?, is_filled: false, temporary: Some(temporary) })
+        Ok(Self { file: sys::create_file(&temporary, mode)?, is_clone: false, temporary: Some(temporary) })
+    }
+
+    pub fn file(&self) -> &File {
+        &self.file
+    }
+
+    /// It was made as a clone of the source, and so has its content already.
+    pub fn is_clone(&self) -> bool {
+        self.is_clone
     }
 
     /// The file system is a local Linux one, which can be flushed as a whole.
@@ -36,12 +49,12 @@ impl Draft {
     }
 
     /// Gives it a name that must be free.
-    pub fn name(&mut self, path: &[u8]) -> io::Result<()> {
+    pub fn give_name(&mut self, path: &[u8]) -> io::Result<()> {
         match &self.temporary {
             Some(temporary) => {
                 // A network file system reports a full disk only now, and the file is closed after it has its name.
                 if sys::is_remote(temporary) {
-                    self.file.sync_data()?;
+                    sys::flush_file(&self.file)?;
                 }
                 sys::rename_new(temporary, path).inspect(|()| self.temporary = None)
             }
@@ -85,5 +98,45 @@ mod linux {
             }
             other => other,
         }?)
+    }
+}
+
+#[cfg(target_os = "macos")]
+mod macos {
+    use std::fs::{File, FileTimes};
+    use std::io;
+    use std::os::macos::fs::MetadataExt;
+    use std::time::SystemTime;
+
+    use rustix::fs::{CWD, CloneFlags, fclonefileat};
+    use xattr::FileExt;
+
+    use super::super::settings::Settings;
+    use crate::sys;
+
+    /// Makes an APFS clone of `source` at `temporary`. `None` where that can't be done.
+    pub fn create_clone(source: &File, temporary: &[u8], settings: &Settings) -> Option<File> {
+        const LOCKED: u32 = libc::UF_IMMUTABLE | libc::UF_APPEND | libc::SF_IMMUTABLE | libc::SF_APPEND;
+        let original = source.metadata().ok()?;
+        // A clone has the flags of its source, and one that is locked could be neither renamed nor removed.
+        if original.st_flags() & LOCKED != 0 {
+            return None;
+        }
+        fclonefileat(source, CWD, temporary, CloneFlags::empty()).ok()?;
+        let prepare = || -> io::Result<File> {
+            // It has the source's mode, which may forbid setting attributes.
+            sys::set_mode(temporary, 0o600)?;
+            let clone = sys::open_for_reading(temporary)?;
+            if !settings.preserve_metadata {
+                for name in clone.list_xattr()? {
+                    let _ = clone.remove_xattr(name);
+                }
+                let now = SystemTime::now();
+                clone.set_times(FileTimes::new().set_accessed(now).set_modified(now))?;
+                sys::set_mode(temporary, original.st_mode() & 0o755)?;
+            }
+            Ok(clone)
+        };
+        prepare().inspect_err(|_| drop(sys::unlink(temporary))).ok()
     }
 }

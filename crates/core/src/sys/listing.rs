@@ -2,7 +2,8 @@
 
 use std::io;
 
-use super::Links;
+use super::open::{native_path, open_for_reading};
+use super::types::Links;
 use crate::path;
 use crate::stat::{Kind, Stat};
 
@@ -12,20 +13,15 @@ pub fn list(
     _links: Links,
     mut visit: impl FnMut(&[u8], Option<Kind>, &dyn Fn() -> io::Result<Stat>) -> bool,
 ) -> io::Result<()> {
-    for entry in std::fs::read_dir(path::os(directory))? {
+    for entry in std::fs::read_dir(native_path(directory))? {
         let entry = entry?;
         let name = entry.file_name();
-        let stat = || super::stat(&path::join(directory, name.as_encoded_bytes()), Links::Keep);
+        let stat = || super::status::stat(&path::join(directory, name.as_encoded_bytes()), Links::Keep);
         if !visit(name.as_encoded_bytes(), entry.file_type().ok().map(Kind::from), &stat) {
             break;
         }
     }
     Ok(())
-}
-
-/// Only Linux can say whether a file is open for writing.
-pub fn has_writer(_path: &[u8]) -> Option<bool> {
-    None
 }
 
 /// Opens files for reading. Only on Linux does it pay to keep their directory open.
@@ -34,6 +30,6 @@ pub struct NearbyFiles {}
 
 impl NearbyFiles {
     pub fn open(&mut self, path: &[u8], _next: Option<&[u8]>) -> io::Result<std::fs::File> {
-        super::open_for_reading(path)
+        open_for_reading(path)
     }
 }

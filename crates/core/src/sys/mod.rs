@@ -1,84 +1,52 @@
 //! The system calls that differ between systems, behind one set of names.
+//!
+//! Each module below has one file for each system, or family of systems, and uses only the modules before it.
 
-#[cfg(all(unix, not(target_os = "linux")))]
-mod bsd;
-#[cfg(target_os = "linux")]
-mod linux;
+mod types;
+
+#[cfg_attr(unix, path = "open_unix.rs")]
+#[cfg_attr(windows, path = "open_windows.rs")]
+mod open;
+
+#[cfg_attr(target_os = "linux", path = "status_linux.rs")]
+#[cfg_attr(all(unix, not(target_os = "linux")), path = "status_bsd.rs")]
+#[cfg_attr(windows, path = "status_windows.rs")]
+mod status;
+
 #[cfg(not(target_os = "linux"))]
 mod listing;
+
+#[cfg_attr(target_os = "linux", path = "volume_linux.rs")]
+#[cfg_attr(all(unix, not(target_os = "linux")), path = "volume_bsd.rs")]
+#[cfg_attr(windows, path = "volume_windows.rs")]
+mod volume;
+
+#[cfg_attr(target_os = "linux", path = "extents_linux.rs")]
+#[cfg_attr(not(target_os = "linux"), path = "extents_other.rs")]
+mod extents;
+
 #[cfg(unix)]
-mod unix;
-#[cfg(windows)]
-mod windows;
+mod acl;
+
+#[cfg_attr(unix, path = "metadata_unix.rs")]
+#[cfg_attr(windows, path = "metadata_windows.rs")]
+mod metadata;
+
 #[cfg_attr(unix, path = "write_unix.rs")]
 #[cfg_attr(windows, path = "write_windows.rs")]
 mod write;
 
-#[cfg(all(unix, not(target_os = "linux")))]
-pub use bsd::*;
-#[cfg(target_os = "linux")]
-pub use linux::*;
+mod files;
+
+pub use extents::*;
+pub use files::*;
 #[cfg(not(target_os = "linux"))]
 pub use listing::*;
-#[cfg(unix)]
-pub use unix::*;
-#[cfg(windows)]
-pub use windows::*;
+pub use metadata::*;
+pub use open::*;
+pub use status::*;
+pub use types::*;
+pub use volume::*;
 pub use write::*;
 
-use std::fs::File;
-use std::io;
-
-use crate::error::{Context, Error, Result};
-use crate::stat::{Kind, Stat};
-
-/// Whether a link at the end of a path stands for its target.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Links {
-    Follow,
-    Keep,
-}
-
-/// Opens a regular file for reading. Anything else is an error at once, and a FIFO never blocks.
-pub fn open_regular(action: &str, path: &[u8]) -> Result<(File, Stat)> {
-    regular(action, path, open_for_reading(path))
-}
-
-/// The same checks for a file that was opened some other way.
-pub fn regular(action: &str, path: &[u8], opened: io::Result<File>) -> Result<(File, Stat)> {
-    let file = opened.at(action, path)?;
-    let stat = stat_open(&file).at(action, path)?;
-    match stat.kind {
-        Kind::File => Ok((file, stat)),
-        Kind::Directory => Err(Error::new("EISDIR", action, path, "it is a directory")),
-        _ => Err(Error::new("EINVAL", action, path, "it is a FIFO, socket or device, not a regular file")),
-    }
-}
-
-/// All of a regular file.
-pub fn read_regular(action: &str, path: &[u8]) -> Result<Vec<u8>> {
-    let mut content = Vec::new();
-    io::Read::read_to_end(&mut open_regular(action, path)?.0, &mut content).at(action, path)?;
-    Ok(content)
-}
-
-/// Reads until `buffer` is full or the file ends.
-pub fn fill_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-    let mut filled = 0;
-    while filled < buffer.len() {
-        match read_at(file, &mut buffer[filled..], offset + filled as u64) {
-            Ok(0) => break,
-            Ok(count) => filled += count,
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            Err(error) => return Err(error),
-        }
-    }
-    Ok(filled)
-}
-
-/// A name beside `path` that nobody else uses.
-pub fn temporary_beside(path: &[u8]) -> Vec<u8> {
-    use std::hash::BuildHasher;
-    let unique = std::hash::RandomState::new().hash_one(std::process::id());
-    crate::path::join(crate::path::split(path).0, format!(".watchpoint-{unique:016x}.tmp").as_bytes())
-}
+pub use crate::errno::name as error_name;

@@ -1,8 +1,11 @@
-//! Making files, names and metadata on Windows.
+//! Making, filling, renaming and removing files on Windows.
+//!
+//! Windows refuses to remove or replace what is read-only, where Unix asks only for a writable directory. To behave
+//! alike, these calls clear the attribute when they are refused, and try again.
 
-use std::fs::{File, FileTimes, OpenOptions};
+use std::fs::{File, OpenOptions};
 use std::io;
-use std::os::windows::fs::{FileExt, FileTypeExt, MetadataExt};
+use std::os::windows::fs::{FileExt, FileTypeExt};
 use std::os::windows::io::AsRawHandle;
 use std::ptr;
 
@@ -10,26 +13,48 @@ use windows_sys::Win32::Storage::FileSystem as win;
 use windows_sys::Win32::System::IO::DeviceIoControl;
 use windows_sys::Win32::System::Ioctl::FSCTL_SET_SPARSE;
 
-use super::Links;
-use super::windows::{open, wide};
-use crate::path;
-use crate::stat::{Stat, to_system_time};
+use super::metadata::set_mode;
+use super::open::{checked, native_path, open, wide};
+use super::status::stat;
+use super::types::Links;
 
-fn checked(succeeded: i32) -> io::Result<()> {
-    if succeeded == 0 { Err(io::Error::last_os_error()) } else { Ok(()) }
+/// Runs `change`, which removes or replaces `path`. If it still fails, the path is read-only again.
+fn despite_read_only(path: &[u8], change: impl Fn() -> io::Result<()>) -> io::Result<()> {
+    let is_read_only = || {
+        native_path(path).symlink_metadata().is_ok_and(|found| !found.is_symlink() && found.permissions().readonly())
+    };
+    match change() {
+        Err(error) if error.kind() == io::ErrorKind::PermissionDenied && is_read_only() => {
+            // The attribute belongs to the file, so its other hard links must get it back. Only for those is a handle
+            // kept, since a file that is open can't be replaced everywhere.
+            let has_other_names = stat(path, Links::Keep)?.links > 1;
+            let access = win::FILE_READ_ATTRIBUTES | win::FILE_WRITE_ATTRIBUTES;
+            let kept = has_other_names.then(|| open(path, access, Links::Keep)).transpose()?;
+            let permissions = native_path(path).metadata()?.permissions();
+            set_mode(path, 0o666)?;
+            let changed = change();
+            if let Some(file) = kept {
+                let _ = file.set_permissions(permissions);
+            } else if changed.is_err() {
+                let _ = set_mode(path, 0o444);
+            }
+            changed
+        }
+        other => other,
+    }
 }
 
 pub fn create_file(path: &[u8], _mode: u32) -> io::Result<File> {
-    OpenOptions::new().read(true).write(true).create_new(true).open(path::os(path))
+    OpenOptions::new().read(true).write(true).create_new(true).open(native_path(path))
 }
 
 pub fn create_directory(path: &[u8], _mode: u32) -> io::Result<()> {
-    std::fs::create_dir(path::os(path))
+    std::fs::create_dir(native_path(path))
 }
 
 /// Makes a link with the text of the one at `from`. A junction becomes a directory link.
 pub fn copy_link(from: &[u8], to: &[u8]) -> io::Result<()> {
-    let (from, to) = (path::os(from), path::os(to));
+    let (from, to) = (native_path(from), native_path(to));
     if from.symlink_metadata()?.file_type().is_symlink_dir() {
         std::os::windows::fs::symlink_dir(from.read_link()?, to)
     } else {
@@ -43,12 +68,19 @@ pub fn create_fifo(_path: &[u8], _mode: u32) -> io::Result<()> {
 
 /// Removes a file or a link, also one to a directory.
 pub fn unlink(path: &[u8]) -> io::Result<()> {
-    let path = path::os(path);
-    if path.symlink_metadata()?.file_type().is_symlink_dir() {
-        std::fs::remove_dir(path)
-    } else {
-        std::fs::remove_file(path)
+    if native_path(path).symlink_metadata()?.file_type().is_symlink_dir() {
+        return remove_directory(path);
     }
+    despite_read_only(path, || std::fs::remove_file(native_path(path)))
+}
+
+pub fn remove_directory(path: &[u8]) -> io::Result<()> {
+    despite_read_only(path, || std::fs::remove_dir(native_path(path)))
+}
+
+/// Renames in one step, and replaces a file that has the new name.
+pub fn rename_over(from: &[u8], to: &[u8]) -> io::Result<()> {
+    despite_read_only(to, || std::fs::rename(native_path(from), native_path(to)))
 }
 
 /// Renames, unless the new name is taken.
@@ -81,41 +113,6 @@ pub fn allow_holes(file: &File) {
 /// Holes are found by reading, so all counts as data.
 pub fn next_data(_file: &File, offset: u64) -> Option<std::ops::Range<u64>> {
     Some(offset..u64::MAX)
-}
-
-fn times(stat: &Stat) -> FileTimes {
-    FileTimes::new().set_accessed(to_system_time(stat.atime)).set_modified(to_system_time(stat.mtime))
-}
-
-/// Gives `to` the times and the attributes (read-only, hidden, system) of `from`.
-pub fn copy_metadata(from: &File, to: &File, stat: &Stat) -> io::Result<()> {
-    to.set_times(times(stat))?;
-    let kept = win::FILE_ATTRIBUTE_READONLY | win::FILE_ATTRIBUTE_HIDDEN | win::FILE_ATTRIBUTE_SYSTEM;
-    // Zeros leave the other fields as they are.
-    let info = win::FILE_BASIC_INFO { FileAttributes: from.metadata()?.file_attributes() & kept, ..Default::default() };
-    let size = size_of_val(&info) as u32;
-    // SAFETY: the handle is open, and the structure is of the type and size that the class names.
-    checked(unsafe {
-        win::SetFileInformationByHandle(to.as_raw_handle(), win::FileBasicInfo, (&raw const info).cast(), size)
-    })
-}
-
-/// The same for what is no regular file.
-pub fn copy_metadata_at(from: &[u8], to: &[u8], stat: &Stat) -> io::Result<()> {
-    let links = if stat.is_directory() { Links::Follow } else { Links::Keep };
-    let from = open(from, win::FILE_READ_ATTRIBUTES, links)?;
-    copy_metadata(&from, &open(to, win::FILE_WRITE_ATTRIBUTES, Links::Keep)?, stat)
-}
-
-pub fn set_mtime(path: &[u8], mtime: i64) -> io::Result<()> {
-    open(path, win::FILE_WRITE_ATTRIBUTES, Links::Keep)?.set_modified(to_system_time(mtime))
-}
-
-/// Only the owner's write bit means anything.
-pub fn set_mode(path: &[u8], mode: u32) -> io::Result<()> {
-    let mut permissions = path::os(path).metadata()?.permissions();
-    permissions.set_readonly(mode & 0o200 == 0);
-    std::fs::set_permissions(path::os(path), permissions)
 }
 
 /// Here every rename can refuse a taken name.

@@ -1,14 +1,18 @@
-//! Linux: `getdents64` and `statx` relative to an open directory, which spare the kernel a path walk for each entry.
+//! `stat` and directory listing on Linux.
+//!
+//! A listing uses `getdents64`, and `statx` relative to the open directory, which spares the kernel a path walk for
+//! each entry.
 
 use std::fs::File;
 use std::io;
 use std::mem::MaybeUninit;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
 use rustix::fs::{self, AtFlags, CWD, FileType, Mode, OFlags, StatxFlags};
 use rustix::io::{Errno, retry_on_intr};
 
-use super::Links;
+use super::open::{open_for_reading, open_in};
+use super::types::Links;
 use crate::stat::{Kind, Stat, nanoseconds};
 
 fn kind_of(kind: FileType) -> Option<Kind> {
@@ -33,6 +37,7 @@ fn stat_at(directory: BorrowedFd, name: impl rustix::path::Arg + Copy, flags: At
             device: fs::makedev(raw.stx_dev_major, raw.stx_dev_minor),
             inode: raw.stx_ino,
             size: raw.stx_size,
+            allocated: raw.stx_blocks.saturating_mul(512),
             sparse: raw.stx_blocks.saturating_mul(512) < raw.stx_size,
             links: raw.stx_nlink.into(),
             mode: raw.stx_mode.into(),
@@ -45,12 +50,13 @@ fn stat_at(directory: BorrowedFd, name: impl rustix::path::Arg + Copy, flags: At
         }),
         // Kernels before 4.11, and some sandboxes.
         Err(Errno::NOSYS) => {
-            let raw = retry_on_intr(|| fs::statat(directory, name, flags))?;
+            let raw = retry_on_intr(|| fs::statat(directory, name, flags - AtFlags::STATX_FORCE_SYNC))?;
             Ok(Stat {
                 kind: kind(raw.st_mode),
                 device: raw.st_dev as u64,
                 inode: raw.st_ino as u64,
                 size: raw.st_size as u64,
+                allocated: (raw.st_blocks as u64).saturating_mul(512),
                 sparse: (raw.st_blocks as u64).saturating_mul(512) < raw.st_size as u64,
                 links: raw.st_nlink as u64,
                 mode: raw.st_mode,
@@ -66,8 +72,20 @@ fn stat_at(directory: BorrowedFd, name: impl rustix::path::Arg + Copy, flags: At
     }
 }
 
+fn flags_for(links: Links) -> AtFlags {
+    match links {
+        Links::Follow => AtFlags::empty(),
+        Links::Keep => AtFlags::SYMLINK_NOFOLLOW,
+    }
+}
+
 pub fn stat(path: &[u8], links: Links) -> io::Result<Stat> {
-    stat_at(CWD, path, if links == Links::Keep { AtFlags::SYMLINK_NOFOLLOW } else { AtFlags::empty() })
+    stat_at(CWD, path, flags_for(links))
+}
+
+/// Like [`stat`], but a network or FUSE file system must ask its server, and may not answer from its cache.
+pub fn stat_uncached(path: &[u8], links: Links) -> io::Result<Stat> {
+    stat_at(CWD, path, flags_for(links) | AtFlags::STATX_FORCE_SYNC)
 }
 
 pub fn stat_open(file: &File) -> io::Result<Stat> {
@@ -103,59 +121,29 @@ pub fn list(
     Ok(())
 }
 
-/// The path is on a file system that can change without this kernel knowing.
-pub fn is_remote(path: &[u8]) -> bool {
-    const REMOTE: [u32; 17] = [
-        0x6969,      // NFS
-        0x517B,      // SMB
-        0xFF53_4D42, // CIFS
-        0xFE53_4D42, // SMB2
-        0x6573_5546, // FUSE, and virtiofs
-        0x0102_1997, // 9p
-        0x00C3_6400, // Ceph
-        0x5346_414F, // OpenAFS
-        0x6B41_4653, // kAFS
-        0x7375_7245, // Coda
-        0x0BD0_0BD0, // Lustre
-        0x4750_4653, // GPFS
-        0x0116_1970, // GFS2
-        0x7461_636F, // OCFS2
-        0x786F_4256, // VirtualBox shared folders
-        0x9FA0,      // proc
-        0x6265_6572, // sysfs
-    ];
-    retry_on_intr(|| fs::statfs(path)).is_ok_and(|info| REMOTE.contains(&(info.f_type as u32)))
-}
-
-/// Whether any process has the file open for writing; `None` if the kernel won't say.
-///
-/// A read lease is granted only where there is no writer. It ends with the descriptor, microseconds later.
-pub fn has_writer(path: &[u8]) -> Option<bool> {
-    const F_SETSIG: libc::c_int = 10;
-    let file = super::open_for_reading(path).ok()?;
-    // SAFETY: both commands take an integer, and `file` keeps the descriptor open. A writer that arrives during the
-    // lease raises a signal here; SIGURG is ignored by default, where SIGIO would end the process.
-    let granted = unsafe {
-        libc::fcntl(file.as_raw_fd(), F_SETSIG, libc::SIGURG) == 0
-            && libc::fcntl(file.as_raw_fd(), libc::F_SETLEASE, libc::F_RDLCK) == 0
-    };
-    if granted { Some(false) } else { (io::Error::last_os_error().kind() == io::ErrorKind::WouldBlock).then_some(true) }
-}
-
 /// Opens files for reading, and walks the path to a directory once for all that follow each other in it.
 #[derive(Default)]
-pub struct NearbyFiles<'a>(Option<(&'a [u8], std::os::fd::OwnedFd)>);
+pub struct NearbyFiles<'a> {
+    directory: Option<OpenDirectory<'a>>,
+}
+
+struct OpenDirectory<'a> {
+    path: &'a [u8],
+    descriptor: OwnedFd,
+}
 
 impl<'a> NearbyFiles<'a> {
+    /// `next` is the file that will be opened after this one. The directory is kept open only if they share it.
     pub fn open(&mut self, path: &'a [u8], next: Option<&[u8]>) -> io::Result<File> {
         let (directory, name) = crate::path::split(path);
-        self.0.take_if(|(known, _)| *known != directory);
-        if self.0.is_none() && next.is_some_and(|next| crate::path::split(next).0 == directory) {
-            self.0 = Some(directory).zip(fs::open(directory, OFlags::PATH | OFlags::CLOEXEC, Mode::empty()).ok());
+        self.directory.take_if(|open| open.path != directory);
+        if self.directory.is_none() && next.is_some_and(|next| crate::path::split(next).0 == directory) {
+            let opened = fs::open(directory, OFlags::PATH | OFlags::CLOEXEC, Mode::empty());
+            self.directory = opened.ok().map(|descriptor| OpenDirectory { path: directory, descriptor });
         }
-        match &self.0 {
-            Some((_, open)) if !name.is_empty() => super::unix::open_in(open, name),
-            _ => super::open_for_reading(path),
+        match &self.directory {
+            Some(open) if !name.is_empty() => open_in(&open.descriptor, name),
+            _ => open_for_reading(path),
         }
     }
 }

@@ -1,10 +1,10 @@
-//! macOS and the BSDs.
+//! `stat` on macOS and the BSDs, through the standard library.
 
 use std::fs::{File, Metadata};
 use std::io;
 use std::os::unix::fs::MetadataExt;
 
-use super::Links;
+use super::types::Links;
 use crate::path;
 use crate::stat::{Stat, from_system_time, nanoseconds};
 
@@ -14,6 +14,7 @@ fn convert(raw: Metadata) -> Stat {
         device: raw.dev(),
         inode: raw.ino(),
         size: raw.size(),
+        allocated: raw.blocks().saturating_mul(512),
         sparse: raw.blocks().saturating_mul(512) < raw.size(),
         links: raw.nlink(),
         mode: raw.mode(),
@@ -35,10 +36,5 @@ pub fn stat_open(file: &File) -> io::Result<Stat> {
     file.metadata().map(convert)
 }
 
-/// The path is on a file system that can change without this kernel knowing.
-pub fn is_remote(path: &[u8]) -> bool {
-    rustix::fs::statfs(path).is_ok_and(|info| {
-        let name: Vec<u8> = info.f_fstypename.iter().map(|&unit| unit as u8).collect();
-        u128::from(info.f_flags) & libc::MNT_LOCAL as u128 == 0 || name.windows(4).any(|part| part == b"fuse")
-    })
-}
+/// These systems have no way to bypass a network file system's cache of attributes.
+pub use stat as stat_uncached;

@@ -1,4 +1,4 @@
-//! What all Unix systems share.
+//! Opening, reading and flushing files on Unix.
 
 use std::fs::File;
 use std::io;
@@ -7,22 +7,10 @@ use std::os::unix::fs::FileExt;
 use rustix::fs::{self, Mode, OFlags};
 use rustix::io::retry_on_intr;
 
-/// Node's names for the codes that `io::ErrorKind` does not tell apart.
-pub fn error_name(code: i32) -> Option<&'static str> {
-    Some(match code {
-        libc::EPERM => "EPERM",
-        libc::ELOOP => "ELOOP",
-        libc::EMFILE => "EMFILE",
-        libc::ENFILE => "ENFILE",
-        libc::ENXIO => "ENXIO",
-        libc::ENODEV => "ENODEV",
-        libc::ENOLCK => "ENOLCK",
-        libc::EILSEQ => "EILSEQ",
-        libc::EOPNOTSUPP => "ENOTSUP",
-        _ => return None,
-    })
-}
+/// The path as the standard library takes it.
+pub use crate::path::os as native_path;
 
+/// It never blocks, not even on a FIFO, and never takes a controlling terminal.
 pub fn open_for_reading(path: &[u8]) -> io::Result<File> {
     open_in(fs::CWD, path)
 }
@@ -36,9 +24,23 @@ pub fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize>
     file.read_at(buffer, offset)
 }
 
+/// Makes a file's content durable.
+///
+/// On macOS `sync_all` asks for `F_FULLFSYNC`, since a plain `fsync` leaves the data in the drive's cache. SMB, NFS and
+/// some FUSE file systems refuse that request, and there a plain `fsync` is the most that can be had.
+pub fn flush_file(file: &File) -> io::Result<()> {
+    const REFUSALS: [i32; 4] = [libc::ENOTSUP, libc::EOPNOTSUPP, libc::ENOTTY, libc::EINVAL];
+    match file.sync_all() {
+        Err(error) if cfg!(target_os = "macos") && REFUSALS.contains(&error.raw_os_error().unwrap_or(0)) => {
+            Ok(retry_on_intr(|| fs::fsync(file))?)
+        }
+        other => other,
+    }
+}
+
 /// Makes the names in a directory durable.
 pub fn flush_directory(path: &[u8]) -> io::Result<()> {
-    match open_for_reading(path).and_then(|directory| directory.sync_all()) {
+    match open_for_reading(path).and_then(|directory| flush_file(&directory)) {
         // Some file systems have nothing to flush, and a drop box can be written but not opened.
         Err(error) if matches!(error.raw_os_error(), Some(libc::EINVAL | libc::EOPNOTSUPP | libc::EACCES)) => Ok(()),
         other => other,

@@ -1,0 +1,180 @@
+//! Finds files with the same content, and reads as little as it can.
+//!
+//! Files are grouped by size, then by a sample, then by a digest of all their bytes. After each stage those that match
+//! no other are dropped. At the end `distinct` drops the paths that are one file seen twice, and `sharing` finds out
+//! how much room the rest really waste.
+
+mod candidate;
+mod distinct;
+mod sharing;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use candidate::{Candidate, Route, keep_matching};
+use sharing::SharedBlocks;
+
+use crate::alias::Aliases;
+use crate::error::{Context, Error, Result};
+use crate::filter::Filter;
+use crate::hash::{Algorithm, Digest, Open, Reader};
+use crate::job::Job;
+use crate::pool;
+use crate::progress::{Effort, Meter};
+use crate::scan::{Scanner, Work};
+use crate::stat::{Kind, Stat};
+use crate::sys::{self, Aliasing, Links};
+
+/// The sample is this much of the head and of the tail.
+const SAMPLE: u64 = 4096;
+/// Up to this size a file is read once, in full, since a sample would save nothing.
+const SMALL: u64 = 4 * SAMPLE;
+
+/// The default, which leaves out empty files.
+pub const MIN_SIZE: u64 = 1;
+
+pub struct SearchOptions {
+    pub filter: Arc<Filter>,
+    pub min_size: u64,
+    pub algorithm: Algorithm,
+    pub effort: Effort,
+}
+
+pub struct Group {
+    pub digest: Digest,
+    pub size: u64,
+    /// The names of each distinct file, sorted by the first.
+    pub files: Vec<Vec<Vec<u8>>>,
+    /// The size of all files but one, less the bytes that they share on disk already.
+    pub wasted_bytes: u64,
+}
+
+/// The groups, most waste first. A file that fails or changes is a problem of the job, and is in no group.
+pub fn find_duplicates(job: &Job, roots: &[Vec<u8>], options: &SearchOptions) -> Result<Vec<Group>> {
+    if options.algorithm.has_public_collisions() {
+        return Err(Error::invalid(format!(
+            "algorithm must be 'blake3', 'sha256' or 'sha512' for duplicates: different files with the same '{}' \
+             digest are public, and would be called copies",
+            options.algorithm.name(),
+        )));
+    }
+    let (meter, threads) = (Meter::new(job, options.effort.progress), options.effort.threads());
+    let aliases = Aliases::default();
+
+    meter.stage("scan", 0, 0);
+    let mut files = scan(roots, options, &meter)?;
+    candidate::merge_names(&mut files, |file| {
+        aliases.file_system(file.path(), &file.stat).aliasing != Aliasing::Anywhere
+    });
+    keep_matching(&mut files);
+
+    let large = files.partition_point(|file| file.stat.size > SMALL);
+    meter.stage("sample", large as u64, large as u64 * 2 * SAMPLE);
+    read_each(job, threads, &mut files[..large], |reader, open| sample(reader, open, &meter))?;
+    keep_matching(&mut files);
+
+    meter.stage("hash", files.len() as u64, files.iter().fold(0, |sum, file| sum.saturating_add(file.stat.size)));
+    let left = AtomicUsize::new(files.len());
+    read_each(job, threads, &mut files, |reader, open| {
+        // The last files share the threads that have run out of others.
+        let share = threads / left.fetch_sub(1, Ordering::Relaxed).clamp(1, threads);
+        reader.hash_open(open, options.algorithm, share, &meter).map(|hashed| hashed.digest)
+    })?;
+    keep_matching(&mut files);
+
+    for group in files.chunk_by_mut(|a, b| a.key() == b.key()) {
+        distinct::drop_aliases(job, &aliases, group)?;
+    }
+    keep_matching(&mut files);
+
+    let mut groups = into_groups(job, &aliases, files)?;
+    groups.sort_unstable_by(|a, b| b.wasted_bytes.cmp(&a.wasted_bytes).then_with(|| a.files.cmp(&b.files)));
+    meter.finish();
+    Ok(groups)
+}
+
+/// Every name of a file that is large enough.
+fn scan(roots: &[Vec<u8>], options: &SearchOptions, meter: &Meter) -> Result<Vec<Candidate>> {
+    let scanner = Scanner { filter: Arc::clone(&options.filter), stat: true };
+    let work = Work { job: meter.job, threads: options.effort.threads(), problem: &|error| meter.job.problem(error) };
+    let counts = |stat: &Stat| stat.kind == Kind::File && stat.size >= options.min_size;
+    let route = |is_link| if is_link { Route::ThroughLink } else { Route::Direct };
+    let mut files = Vec::new();
+    for root in roots {
+        let stat = sys::stat(root, Links::Follow).at("search", root)?;
+        if !stat.is_directory() {
+            let is_link = sys::stat(root, Links::Keep).is_ok_and(|own| own.kind == Kind::Symlink);
+            files.extend(counts(&stat).then(|| Candidate::new(root, stat, route(is_link))));
+            continue;
+        }
+        files.extend(scanner.collect(root, work, |full, found| {
+            let stat = found.stat.filter(counts)?;
+            meter.advance(full, 1, stat.size);
+            Some(Candidate::new(full, stat, route(found.followed)))
+        })?);
+    }
+    Ok(files)
+}
+
+/// The digest of the head and the tail of a file that is larger than [`SMALL`].
+fn sample(reader: &mut Reader, open: &Open, meter: &Meter) -> Result<Digest> {
+    let mut hasher = blake3::Hasher::new();
+    for start in [0, open.stat.size - SAMPLE] {
+        reader.read(open, start..start + SAMPLE, meter, |bytes| _ = hasher.update(bytes))?;
+    }
+    meter.advance(open.path, 1, 0);
+    open.check_unchanged("hash").map(|()| hasher.finalize().into())
+}
+
+/// Gives each file a new digest. There is one queue for all groups, and one open file for each thread.
+fn read_each(
+    job: &Job,
+    threads: usize,
+    files: &mut [Candidate],
+    digest: impl Fn(&mut Reader, &Open) -> Result<Digest> + Sync,
+) -> Result<()> {
+    let read = |reader: &mut Reader, candidate: &mut Candidate, _: &mut Vec<_>| {
+        // The file is held to the scan's stat, so that a change at any time since then is noticed.
+        let (path, stat) = (candidate.path(), &candidate.stat);
+        match sys::open_regular("hash", path).and_then(|(file, _)| digest(reader, &Open { file: &file, stat, path })) {
+            Ok(digest) => candidate.digest = digest,
+            Err(error) => {
+                job.check()?;
+                job.problem(error);
+                candidate.has_failed = true;
+            }
+        }
+        Ok(())
+    };
+    pool::run(threads, files.iter_mut().collect(), read).map(drop)
+}
+
+/// `files` are sorted into their groups.
+fn into_groups(job: &Job, aliases: &Aliases, files: Vec<Candidate>) -> Result<Vec<Group>> {
+    let mut groups: Vec<Group> = Vec::new();
+    let mut blocks = SharedBlocks::default();
+    for file in files {
+        job.check()?;
+        let (size, digest) = (file.stat.size, file.digest);
+        let group = groups.last_mut().filter(|group| (group.size, group.digest) == (size, digest));
+        if group.is_none() {
+            blocks = SharedBlocks::default();
+        }
+        let shared = if aliases.file_system(file.path(), &file.stat).shares_blocks {
+            sys::open_for_reading(file.path()).map_or(0, |open| blocks.add(&open, &file.stat))
+        } else {
+            0
+        };
+        match group {
+            Some(group) => {
+                group.wasted_bytes = group.wasted_bytes.saturating_add(size.saturating_sub(shared));
+                group.files.push(file.into_names());
+            }
+            None => groups.push(Group { digest, size, files: vec![file.into_names()], wasted_bytes: 0 }),
+        }
+    }
+    for group in &mut groups {
+        group.files.sort_unstable();
+    }
+    Ok(groups)
+}
