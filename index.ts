@@ -24,6 +24,7 @@ export {
   hashFiles,
   hashFilesSync,
 } from './src/hash.js'
+export type { Matcher, MatcherEntry, MatcherFunction, MatcherStat, Matchers } from './src/matchers.js'
 export type {
   AbortOptions,
   ErrorOptions,

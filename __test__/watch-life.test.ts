@@ -13,7 +13,7 @@ test.for([
   [{ maxWaitMs: Number.NaN }, RangeError, 'maxWaitMs'],
   [{ maxDepth: 1.5 }, RangeError, 'maxDepth'],
   [{ kinds: ['added'] }, TypeError, 'added'],
-  [{ ignore: /x/ }, TypeError, 'ignore'],
+  [{ ignore: 5 }, TypeError, 'ignore'],
   [{ ignore: ['a', '{b'] }, TypeError, "'{b' in ignore"],
   [{ include: '[z-a]' }, TypeError, '[z-a]'],
   [{ awaitWriteFinish: { quiet: 1 } }, TypeError, 'awaitWriteFinish.quiet'],

@@ -1,6 +1,7 @@
 // Checking options, so that a wrong or unknown one is an error that names it.
 
 import { displayPath } from './paths.js'
+import { suggest } from './suggestions.js'
 
 export type Check = (value: unknown, name: string) => void
 /** A check for every option of `Options`. */
@@ -62,7 +63,10 @@ export function checkOptions(options: unknown, checks: Record<string, Check>, pr
   is('an object', (value) => typeof value === 'object' && value !== null && !Array.isArray(value))(options, 'options')
   for (const [name, value] of Object.entries(options as object)) {
     if (!Object.hasOwn(checks, name)) {
-      throw new TypeError(`unknown option ${show(prefix + name)}; the options are ${Object.keys(checks).join(', ')}`)
+      const known = Object.keys(checks)
+      const guess = suggest(name, known)
+      const unknown = `unknown option ${show(prefix + name)}${guess ? ` (${guess})` : ''}`
+      throw new TypeError(`${unknown}; the options are ${known.join(', ')}`)
     }
     if (value !== undefined) checks[name]?.(value, prefix + name)
   }

@@ -85,9 +85,9 @@ export function startTransfer(
   const input = {
     ...options,
     operation: verb,
-    sources: toList(source, 'source'),
+    sources: toList(source, 'source', options.cwd),
     spelledAsDirectory: check.asArray(source).map((each) => DIRECTORY_ENDING.test(String(each))),
-    destination: toPath(destination, 'destination'),
+    destination: toPath(destination, 'destination', options.cwd),
     into: Array.isArray(source),
     keepGoing: options.onError !== undefined,
     filter: compileFilter(options),

@@ -39,7 +39,12 @@ const checks: check.Checks<DuplicateOptions> = {
 
 function start(roots: PathLike | readonly PathLike[], options: DuplicateOptions): Job<JsGroup[]> {
   check.checkOptions(options, checks)
-  const input = { ...options, roots: toList(roots, 'root'), filter: compileFilter(options), effort: effort(options) }
+  const input = {
+    ...options,
+    roots: toList(roots, 'root', options.cwd),
+    filter: compileFilter(options),
+    effort: effort(options),
+  }
   return new Job(() => native().findDuplicates(input), HashError, options)
 }
 

@@ -1,25 +1,34 @@
 // The options that several functions share.
 
+import { types } from 'node:util'
 import * as check from './checks.js'
 import { FsError } from './errors.js'
+import { Callbacks, globsOf, type Matchers } from './matchers.js'
 import type { EffortInput, Filter } from './native/binding.js'
 import { call } from './native/failure.js'
 import { native } from './native/load.js'
+import { answerFor, matcherHost } from './native/questions.js'
+import { type PathLike, toPath } from './paths.js'
 
 /**
  * One glob or several. One without a `/` matches a name at any depth; one with a `/` is relative to the root. `*` stays
- * within a name, `**` crosses directories, `{a,b}` chooses, and a leading `!` takes back an earlier match.
+ * within a name, `**` crosses directories, `{a,b}` and `@(a|b)` choose, and a leading `!` takes back an earlier match.
  */
 export type Globs = string | readonly string[]
 
 /** Which entries count. The same for walking, watching, snapshots, duplicates and copying. */
 export interface FilterOptions {
-  /** Only entries that match are reported. Directories are entered all the same. Default: all. */
-  include?: Globs | undefined
+  /** Only entries that match are reported. A directory is entered if something in it may match. Default: all. */
+  include?: Matchers | undefined
   /** Entries that match are left out; a directory that matches is neither read nor watched. Default: none. */
-  ignore?: Globs | undefined
-  /** Obey `.gitignore` files and `.git/info/exclude`, and skip `.git`. A root is never ignored. Default: `false`. */
-  gitignore?: boolean | undefined
+  ignore?: Matchers | undefined
+  /** Where relative roots start, and globs with a `/`, which may then use `../`. Default: such globs start at each root. */
+  cwd?: PathLike | undefined
+  /**
+   * Obey `.gitignore` files and `.git/info/exclude`, and skip `.git`. `{ global: true }` also obeys the user's global
+   * excludes file. A root is never ignored. Default: `false`.
+   */
+  gitignore?: boolean | { global?: boolean | undefined } | undefined
   /** Files that count even if a `.gitignore` names them. Ignored directories stay unread. Default: none. */
   despiteGitignore?: Globs | undefined
   /** Leave out names that start with a dot, and all below them. Default: `false`. */
@@ -72,10 +81,22 @@ export interface ProgressOptions extends ThreadOptions {
 export const globsCheck = check.several(check.string)
 
 /** @internal */
+export const matchersCheck = check.several(
+  check.is(
+    'a string, a RegExp or a function',
+    (value) => typeof value === 'string' || typeof value === 'function' || types.isRegExp(value),
+  ),
+)
+
+/** @internal */
 export const filterChecks: check.Checks<FilterOptions> = {
-  include: globsCheck,
-  ignore: globsCheck,
-  gitignore: check.boolean,
+  include: matchersCheck,
+  ignore: matchersCheck,
+  cwd: (value, name) => void toPath(value as PathLike, name),
+  gitignore(value, name) {
+    if (typeof value === 'object' && value !== null) check.checkOptions(value, { global: check.boolean }, `${name}.`)
+    else check.boolean(value, name)
+  },
   despiteGitignore: globsCheck,
   skipHidden: check.boolean,
   caseSensitive: check.boolean,
@@ -89,15 +110,41 @@ export const threadChecks: check.Checks<ThreadOptions> = { signal: check.signal,
 /** @internal */
 export const progressChecks: check.Checks<ProgressOptions> = { ...threadChecks, onProgress: check.callback }
 
+/** The environment variables by which git finds the user's settings. */
+function gitEnvironment(): Record<string, string> {
+  const names = [
+    'HOME',
+    'USERPROFILE',
+    'XDG_CONFIG_HOME',
+    'GIT_CONFIG_GLOBAL',
+    'GIT_CONFIG_SYSTEM',
+    'GIT_CONFIG_NOSYSTEM',
+  ]
+  return Object.fromEntries(
+    names.filter((name) => name in process.env).map((name) => [name, String(process.env[name])]),
+  )
+}
+
 /** @internal A malformed glob is a `TypeError`. */
 export function compileFilter(options: FilterOptions): Filter {
-  const { include = [], ignore = [], despiteGitignore = [] } = options
-  const globs = {
-    include: check.asArray(include),
-    ignore: check.asArray(ignore),
-    despiteGitignore: check.asArray(despiteGitignore),
+  const { cwd, gitignore } = options
+  const include = check.asArray(options.include ?? [])
+  const ignore = check.asArray(options.ignore ?? [])
+  const callbacks = new Callbacks({ include, ignore })
+  const { isEmpty, canInclude, wantsStat } = callbacks
+  const input = {
+    ...options,
+    include: globsOf(include),
+    ignore: globsOf(ignore),
+    cwd: cwd === undefined ? undefined : toPath(cwd, 'cwd'),
+    gitignore: Boolean(gitignore),
+    gitEnvironment: typeof gitignore === 'object' && gitignore.global ? gitEnvironment() : undefined,
+    despiteGitignore: check.asArray(options.despiteGitignore ?? []),
+    matchers: isEmpty ? undefined : { host: matcherHost(), canInclude, wantsStat },
   }
-  return call(FsError, () => new (native().Filter)({ ...options, ...globs }))
+  const filter = call(FsError, () => new (native().Filter)(input))
+  if (!isEmpty) answerFor(filter, (question) => callbacks.answer(question))
+  return filter
 }
 
 /** @internal */

@@ -1,3 +1,5 @@
+// Paths between JavaScript and the core: checking and resolving them, lists of them, and names that are not UTF-8.
+
 import { realpathSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -35,13 +37,14 @@ function fromUrl(url: PathLike, name: string): string {
   }
 }
 
-/** @internal */
-export function toPath(path: PathLike, name = 'path'): string {
+/** @internal The absolute path. A relative one starts at `cwd`, or else at the working directory. */
+export function toPath(path: PathLike, name = 'path', cwd?: PathLike): string {
   const isUrl = path instanceof URL || (typeof path === 'string' && path.startsWith('file://'))
   const text: unknown = isUrl ? fromUrl(path, name) : path
   if (typeof text !== 'string' || text === '') throw new TypeError(`${name} must be a non-empty string or a file: URL`)
   if (text.includes('\0')) throw new TypeError(`${name} must not contain a NUL character`)
-  return process.platform !== 'win32' && text[0] === '/' && !UNTIDY.test(text) ? text : resolvePath(text)
+  if (process.platform !== 'win32' && text[0] === '/' && !UNTIDY.test(text)) return text
+  return cwd === undefined ? resolvePath(text) : resolve(toPath(cwd, 'cwd'), text)
 }
 
 /** The list has `count` paths, and {@link toPath} would change none. */
@@ -55,19 +58,19 @@ function isTidy(list: List, count: number): boolean {
  * The paths, and their list. Checking the list as a whole spares V8 a flat copy of each path that `path.join` made.
  * @internal
  */
-export function toPaths(given: readonly PathLike[], name = 'path'): [readonly string[], List] {
+export function toPaths(given: readonly PathLike[], name = 'path', cwd?: PathLike): [readonly string[], List] {
   const join = (paths: readonly string[]): List => [...paths, ''].join('\0')
   if (given.every((path) => typeof path === 'string')) {
     const list = join(given)
     if (isTidy(list, given.length)) return [given, list]
   }
-  const paths = Array.from(given, (path) => toPath(path, name))
+  const paths = Array.from(given, (path) => toPath(path, name, cwd))
   return [paths, join(paths)]
 }
 
 /** @internal */
-export function toList(paths: PathLike | readonly PathLike[], name = 'path'): List {
-  return toPaths(Array.isArray(paths) ? paths : [paths], name)[1]
+export function toList(paths: PathLike | readonly PathLike[], name = 'path', cwd?: PathLike): List {
+  return toPaths(Array.isArray(paths) ? paths : [paths], name, cwd)[1]
 }
 
 /** @internal */

@@ -119,7 +119,7 @@ const checks: check.Checks<SnapshotOptions> = {
 
 function start(root: PathLike | readonly PathLike[], options: SnapshotOptions): Job<binding.Snapshot> {
   check.checkOptions(options, checks)
-  const input = { ...options, roots: toList(root, 'root'), filter: compileFilter(options) }
+  const input = { ...options, roots: toList(root, 'root', options.cwd), filter: compileFilter(options) }
   return new Job(() => native().takeSnapshot(input), SnapshotError, options)
 }
 

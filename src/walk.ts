@@ -1,4 +1,7 @@
+// `walk` and its blocking and collecting forms.
+
 import * as check from './checks.js'
+import { EntryReader } from './entries.js'
 import { WalkError } from './errors.js'
 import { ENTRY_TYPES, type EntryType } from './events.js'
 import type { EntryBatch } from './native/binding.js'
@@ -13,7 +16,7 @@ import {
   type ThreadOptions,
   threadChecks,
 } from './options.js'
-import { type PathLike, toPath } from './paths.js'
+import { type PathLike, toList } from './paths.js'
 
 /** Something below the root. */
 export interface Entry {
@@ -41,6 +44,7 @@ export interface WalkOptions extends FilterOptions, ThreadOptions, ErrorOptions 
   sort?: boolean | undefined
 }
 
+type Roots = PathLike | readonly PathLike[]
 type WithStat = WalkOptions & { stat: true }
 
 const checks: check.Checks<WalkOptions> = {
@@ -53,29 +57,21 @@ const checks: check.Checks<WalkOptions> = {
 }
 
 /** Checks the arguments now, and gives the way to start. */
-function prepare(root: PathLike, options: WalkOptions): () => Job<EntryBatch> {
+function prepare(roots: Roots, options: WalkOptions): () => Job<EntryBatch> {
   check.checkOptions(options, checks)
   const types = options.type && check.asArray(options.type)
-  const input = { ...options, root: toPath(root, 'root'), filter: compileFilter(options), types }
+  const input = { ...options, roots: toList(roots, 'root', options.cwd), filter: compileFilter(options), types }
   return () => new Job(() => native().walk(input), WalkError, input)
 }
 
-/** Collecting is bound by the garbage collector, so this allocates as little as it can: entries share their directory. */
-function unpack({ text, shapes: shapeBytes, stats: statBytes }: EntryBatch, into: (Entry | StatEntry)[] = []): Entry[] {
-  const shapes = new Uint32Array(shapeBytes)
-  const stats = statBytes.byteLength > 0 ? new Float64Array(statBytes) : undefined
-  let directory = ''
-  for (let at = 0, start = 0; at < shapes.length; at += 3) {
-    const nameStart = start + (shapes[at + 1] as number)
-    const end = nameStart + (shapes[at + 2] as number)
-    if (nameStart > start) directory = text.slice(start, nameStart)
-    start = end + 1
-    const name = text.slice(nameStart, end)
-    const path = directory + name
-    const type = ENTRY_TYPES[(shapes[at] as number) & 3] as EntryType
-    const depth = (shapes[at] as number) >> 2
+function unpack(batch: EntryBatch, into: (Entry | StatEntry)[] = []): Entry[] {
+  const reader = new EntryReader(batch.text, batch.shapes)
+  const stats = batch.stats.byteLength > 0 ? new Float64Array(batch.stats) : undefined
+  while (reader.next()) {
+    const { path, name, type, depth } = reader
     if (stats) {
-      // A small integer is stored in the object, and any other number beside it.
+      const at = reader.index * 3
+      // V8 stores a small integer in the object, and any other number beside it.
       const bytes = stats[at] as number
       const size = bytes < 2 ** 30 ? bytes | 0 : bytes
       into.push({
@@ -93,36 +89,36 @@ function unpack({ text, shapes: shapeBytes, stats: statBytes }: EntryBatch, into
 }
 
 /** With `stat: true`, entries also have `size`, `mtimeMs` and `mode`. */
-export function walk(root: PathLike, options: WithStat): AsyncIterableIterator<StatEntry>
+export function walk(roots: Roots, options: WithStat): AsyncIterableIterator<StatEntry>
 /**
- * Every entry below `root`, which is not one itself. A directory comes before its contents, and the order is otherwise
- * unspecified. Reading pauses while the loop does.
+ * Every entry below one root or several, each once. A root is not an entry itself. A directory comes before its
+ * contents, and the order is otherwise unspecified. Reading pauses while the loop does.
  */
-export function walk(root: PathLike, options?: WalkOptions): AsyncIterableIterator<Entry>
-export function walk(root: PathLike, options: WalkOptions = {}): AsyncIterableIterator<Entry> {
-  return new Stream(prepare(root, options), unpack)
+export function walk(roots: Roots, options?: WalkOptions): AsyncIterableIterator<Entry>
+export function walk(roots: Roots, options: WalkOptions = {}): AsyncIterableIterator<Entry> {
+  return new Stream(prepare(roots, options), unpack)
 }
 
 /** With `stat: true`, entries also have `size`, `mtimeMs` and `mode`. */
-export function walkSync(root: PathLike, options: WithStat): IterableIterator<StatEntry>
+export function walkSync(roots: Roots, options: WithStat): IterableIterator<StatEntry>
 /** The blocking form of {@link walk}. */
-export function walkSync(root: PathLike, options?: WalkOptions): IterableIterator<Entry>
-export function walkSync(root: PathLike, options: WalkOptions = {}): IterableIterator<Entry> {
-  return streamSync(prepare(root, options), unpack)
+export function walkSync(roots: Roots, options?: WalkOptions): IterableIterator<Entry>
+export function walkSync(roots: Roots, options: WalkOptions = {}): IterableIterator<Entry> {
+  return streamSync(prepare(roots, options), unpack)
 }
 
 /** With `stat: true`, entries also have `size`, `mtimeMs` and `mode`. */
-export function walkCollect(root: PathLike, options: WithStat): Promise<StatEntry[]>
+export function walkCollect(roots: Roots, options: WithStat): Promise<StatEntry[]>
 /** All that {@link walk} gives, in one array. It is the fastest form. */
-export function walkCollect(root: PathLike, options?: WalkOptions): Promise<Entry[]>
-export async function walkCollect(root: PathLike, options: WalkOptions = {}): Promise<Entry[]> {
-  return collect<EntryBatch, Entry>(prepare(root, options)(), unpack)
+export function walkCollect(roots: Roots, options?: WalkOptions): Promise<Entry[]>
+export async function walkCollect(roots: Roots, options: WalkOptions = {}): Promise<Entry[]> {
+  return collect<EntryBatch, Entry>(prepare(roots, options)(), unpack)
 }
 
 /** With `stat: true`, entries also have `size`, `mtimeMs` and `mode`. */
-export function walkCollectSync(root: PathLike, options: WithStat): StatEntry[]
+export function walkCollectSync(roots: Roots, options: WithStat): StatEntry[]
 /** The blocking form of {@link walkCollect}. */
-export function walkCollectSync(root: PathLike, options?: WalkOptions): Entry[]
-export function walkCollectSync(root: PathLike, options: WalkOptions = {}): Entry[] {
-  return collectSync<EntryBatch, Entry>(prepare(root, options)(), unpack)
+export function walkCollectSync(roots: Roots, options?: WalkOptions): Entry[]
+export function walkCollectSync(roots: Roots, options: WalkOptions = {}): Entry[] {
+  return collectSync<EntryBatch, Entry>(prepare(roots, options)(), unpack)
 }

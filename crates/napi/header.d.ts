@@ -9,12 +9,13 @@ export type Numbers<_Element> = ArrayBuffer
 
 export type SharedFilter = Filter
 
-/** What a job says: 0 is an item, 1 a path that failed, 2 progress, and 3 its end. */
+/** What a job says: 0 is an item, 1 a path that failed, 2 progress, 3 its end, and 4 a hint for the user. */
 export type Message<Item> =
   | { kind: 0; value: Item }
   | { kind: 1; value: Failure }
   | { kind: 2; value: JsProgress }
   | { kind: 3; value: Failure | null }
+  | { kind: 4; value: string }
 
 /** A running job whose items have a known type. */
 export interface Channel<Item> extends UntypedChannel {

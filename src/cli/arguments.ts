@@ -3,7 +3,7 @@
 import { readFileSync } from 'node:fs'
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { native } from '../native/load.js'
-import { displayPath, fromList, hasStrayBytes } from '../paths.js'
+import { displayPath, fromList, hasStrayBytes, toPath } from '../paths.js'
 
 /** The command was used wrongly. It exits with 2. */
 export class UsageError extends Error {}
@@ -47,11 +47,37 @@ export function withNegation(command: Command, name: string, description: string
   return command.addOption(new Option(`--${name}`).hideHelp()).option(`--no-${name}`, description)
 }
 
+/** `--gitignore`, and `--global-gitignore`, which stands for `gitignore: { global: true }`. */
+export function withGitignore(command: Command): Command {
+  return command
+    .option('--gitignore', 'obey .gitignore files, and skip .git')
+    .option('--global-gitignore', 'like --gitignore, and also obey your global excludes file')
+    .hook('preAction', () => {
+      const options = command.opts()
+      if (options.globalGitignore) options.gitignore = { global: true }
+      delete options.globalGitignore
+    })
+}
+
+/** With `--cwd` the whole command runs in that directory, so that all its paths are read and printed from there. */
+function enterCwd(command: Command): void {
+  const { cwd } = command.opts<{ cwd?: string }>()
+  if (cwd === undefined) return
+  try {
+    process.chdir(cwd)
+  } catch (error) {
+    throw new Error(`cannot use '${displayPath(cwd)}' as --cwd (${(error as NodeJS.ErrnoException).code})`)
+  }
+  command.setOptionValue('cwd', toPath('.'))
+}
+
 export function withFilters(command: Command): Command {
   command
     .option('--include <glob>', 'report only what matches; may be repeated', repeated)
     .option('--ignore <glob>', 'leave out what matches, !glob to take back; may be repeated', repeated)
-    .option('--gitignore', 'obey .gitignore files, and skip .git')
+    .option('--cwd <directory>', 'work from this directory, and start globs with a / there, not at each root')
+    .hook('preAction', enterCwd)
+  withGitignore(command)
     .option('--despite-gitignore <glob>', 'files that count even if a .gitignore names them', repeated)
     .option('--skip-hidden', 'leave out names that start with a dot')
     .option('--max-depth <levels>', "how deep to go; 1 is the root's children", number)

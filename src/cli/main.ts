@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module'
 import { Command, CommanderError } from 'commander'
 import { AbortError, displayPath } from '../../index.js'
+import { redirectHints } from '../native/failure.js'
 import { commandLine, splitCommandLine, UsageError, withFlagNames } from './arguments.js'
 import { addCopy } from './copy.js'
 import { addDiff } from './diff.js'
@@ -35,6 +36,7 @@ const program = new Command('watchpoint')
   })
 
 endOnClosedPipe()
+redirectHints((hint) => complain(`hint: ${hint}`))
 process.on('exit', () => statusLine.clear())
 process.removeAllListeners('warning').on('warning', (warning) => complain(`warning: ${warning.message}`))
 try {

@@ -6,6 +6,7 @@ import { hasStrayBytes } from '../paths.js'
 import { either, globTest } from '../watch/handlers.js'
 import { UsageError } from './arguments.js'
 import { Child, stopAll, suspendTogether } from './child.js'
+import { withNamedFiles } from './named-files.js'
 import { complain, remark, showPath } from './output.js'
 import { type Invocation, splitWords, Template } from './template.js'
 
@@ -57,7 +58,7 @@ function invocations({ template, matches }: Rule, events: WatchEvent[]): Invocat
 }
 
 export async function runOnSave(
-  paths: string[],
+  roots: string[],
   command: string[] | undefined,
   given: WatchOptions,
   flags: RunFlags,
@@ -67,18 +68,18 @@ export async function runOnSave(
   const rules = on.map(
     ([patterns, line]): Rule => ({
       template: new Template(splitWords(line)),
-      matches: globTest({ patterns, caseSensitive: given.caseSensitive }),
+      matches: globTest({ patterns, caseSensitive: given.caseSensitive }, given.cwd),
     }),
   )
   if (restart && (!main || main.template.isPerFile))
     throw new UsageError('--restart needs a command after --, without placeholders')
 
   const { signal } = given
-  const options = {
+  const { paths, options } = withNamedFiles(roots, {
     gitignore: true,
     ...given,
     ignore: [...(editorFiles ? [] : EDITOR_FILES), ...asArray(given.ignore ?? [])],
-  }
+  })
   let server: Child | undefined
   /** One command runs at a time, whichever watcher asks. */
   let turn = Promise.resolve()
@@ -111,7 +112,7 @@ export async function runOnSave(
   }
 
   // The rules have a watcher of their own, so that the ignored files which they ask for never trigger the command.
-  const despiteGitignore = [...asArray(given.despiteGitignore ?? []), ...on.map(([glob]) => glob)]
+  const despiteGitignore = [...asArray(options.despiteGitignore ?? []), ...on.map(([glob]) => glob)]
   const served = [
     ...(rules.length > 0
       ? [{ watcher: watch(paths, { ...options, despiteGitignore }), its: rules, isServer: false }]

@@ -1,3 +1,5 @@
+// `watchpoint walk`. Each root is walked by itself, as by `find`, so that one which fails does not stop the others.
+
 import { type Command, Option } from 'commander'
 import { displayPath, type Entry, type StatEntry, type WalkOptions, walk } from '../../index.js'
 import { commaSeparated, type JsonFlag, withConcurrency, withFilters, withJson } from './arguments.js'

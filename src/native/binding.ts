@@ -15,3 +15,4 @@ export const ITEM = 0
 export const PROBLEM = 1
 export const PROGRESS = 2
 export const END = 3
+export const HINT = 4

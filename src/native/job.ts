@@ -1,8 +1,11 @@
+// The JavaScript side of a native job: pulling its messages, by waiting on the event loop or by blocking.
+
 import { isMainThread } from 'node:worker_threads'
 import { AbortError, type FsError } from '../errors.js'
 import type { Progress } from '../options.js'
-import { type Channel, END, ITEM, PROBLEM, PROGRESS } from './binding.js'
-import { type ErrorClass, toError, Warnings } from './failure.js'
+import { type Channel, END, HINT, ITEM, PROBLEM, PROGRESS } from './binding.js'
+import { type ErrorClass, showHint, toError, Warnings } from './failure.js'
+import { takeMessage } from './questions.js'
 import { hold, onAbort, onMessage, runtime, takeTurns } from './runtime.js'
 
 /** No message came in time. */
@@ -73,15 +76,15 @@ export class Job<T> {
     for (;;) {
       const left = deadline && Math.max(0, deadline - performance.now())
       const item = this.#step(Math.min(left, LONGEST_BLOCK_MS))
-      const mayWaitOn = item === PENDING && (left > LONGEST_BLOCK_MS || !Number.isFinite(left))
-      if (item !== HANDLED && !mayWaitOn) return item
+      // A wait also ends early, when a filter's matchers are needed.
+      if (item !== HANDLED && (item !== PENDING || left === 0)) return item
     }
   }
 
   /** Deals with one message. */
   #step(timeoutMs: number): T | typeof PENDING | typeof DONE | typeof HANDLED {
     if (this.#hasEnded) return DONE
-    const message = this.#channel.take(timeoutMs)
+    const message = takeMessage(this.#channel, timeoutMs)
     if (!message) return PENDING
     if (message.kind === END) {
       this.#hasEnded = true
@@ -97,6 +100,7 @@ export class Job<T> {
     } else if (!this.#isCancelled) {
       try {
         if (message.kind === PROGRESS) this.#hooks.onProgress?.(message.value)
+        if (message.kind === HINT) showHint(message.value)
         if (message.kind === PROBLEM) this.#report(toError(message.value, this.#errorClass) as FsError)
       } catch (error) {
         this.#fail(error)

@@ -1,3 +1,5 @@
+// Finding and loading the addon. The loader that @napi-rs/cli generates is not used, since it loads on import.
+
 import { existsSync, readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { fileURLToPath } from 'node:url'

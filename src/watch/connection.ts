@@ -6,11 +6,12 @@
 import * as check from '../checks.js'
 import { WatchError } from '../errors.js'
 import { unpackEvents } from '../events.js'
+import type { Matchers } from '../matchers.js'
 import type * as binding from '../native/binding.js'
 import { DONE, Job, PENDING } from '../native/job.js'
 import { native } from '../native/load.js'
-import { compileFilter, type Globs, globsCheck } from '../options.js'
-import { type PathLike, toList } from '../paths.js'
+import { compileFilter, type FilterOptions, matchersCheck } from '../options.js'
+import { type PathLike, toList, toPath } from '../paths.js'
 import { Snapshot } from '../snapshot.js'
 import type { AddOptions, WatchOptions } from './options.js'
 import { EventQueue } from './queue.js'
@@ -35,6 +36,8 @@ export class Connection {
   readonly events = new EventQueue()
   readonly #handle: binding.Watcher
   readonly #job: Job<binding.List | null>
+  /** As they were given, with `cwd` made absolute. */
+  readonly #filterOptions: FilterOptions
   #isReady = false
   #hasEnded = false
   #isBatchRequested = false
@@ -42,10 +45,11 @@ export class Connection {
   #loop: object | undefined
 
   constructor(paths: PathLike | readonly PathLike[], options: WatchOptions) {
-    const { since, kinds, onError } = options
+    const { since, kinds, onError, cwd } = options
+    this.#filterOptions = { ...options, cwd: cwd && toPath(cwd, 'cwd') }
     const { handle, channel } = native().watch({
       ...options,
-      roots: toList(paths),
+      roots: this.#toRoots(paths),
       filter: compileFilter(options),
       kinds: kinds && check.asArray(kinds),
       since: since && Snapshot.unwrap(since),
@@ -142,15 +146,19 @@ export class Connection {
 
   add(paths: PathLike | readonly PathLike[], options: AddOptions): Job<undefined> {
     check.checkOptions(options, { recursive: check.boolean })
-    return new Job(() => this.#handle.add({ paths: toList(paths), recursive: options.recursive }), WatchError)
+    return new Job(() => this.#handle.add({ paths: this.#toRoots(paths), recursive: options.recursive }), WatchError)
   }
 
   remove(paths: PathLike | readonly PathLike[]): Job<undefined> {
-    return new Job(() => this.#handle.remove(toList(paths)), WatchError)
+    return new Job(() => this.#handle.remove(this.#toRoots(paths)), WatchError)
   }
 
-  setIgnore(globs: Globs): Job<undefined> {
-    globsCheck(globs, 'globs')
-    return new Job(() => this.#handle.setIgnore([...check.asArray(globs)]), WatchError)
+  setIgnore(ignore: Matchers): Job<undefined> {
+    matchersCheck(ignore, 'globs')
+    return new Job(() => this.#handle.setFilter(compileFilter({ ...this.#filterOptions, ignore })), WatchError)
+  }
+
+  #toRoots(paths: PathLike | readonly PathLike[]): binding.List {
+    return toList(paths, 'path', this.#filterOptions.cwd)
   }
 }

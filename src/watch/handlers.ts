@@ -1,7 +1,7 @@
 import * as check from '../checks.js'
 import type { WatchEvent } from '../events.js'
 import { compileFilter, type Globs, globsCheck } from '../options.js'
-import { displayPath } from '../paths.js'
+import { displayPath, type PathLike } from '../paths.js'
 
 type Moved = Extract<WatchEvent, { kind: 'moved' }>
 
@@ -62,12 +62,11 @@ export function either(event: WatchEvent, matches: (path: string) => boolean): b
 }
 
 /** @internal */
-export function globTest({
-  patterns,
-  ignorePatterns,
-  caseSensitive,
-}: PatternOptions): (event: WatchEvent, path: string) => boolean {
-  const filter = compileFilter({ include: patterns, ignore: ignorePatterns, caseSensitive })
+export function globTest(
+  { patterns, ignorePatterns, caseSensitive }: PatternOptions,
+  cwd?: PathLike,
+): (event: WatchEvent, path: string) => boolean {
+  const filter = compileFilter({ include: patterns, ignore: ignorePatterns, caseSensitive, cwd })
   return (event, path) => filter.shows({ root: event.root, path, isDirectory: event.isDirectory })
 }
 

@@ -69,7 +69,8 @@ export class Observer implements AsyncDisposable {
   schedule(handler: Handler, path: PathLike, options: ObserverOptions = {}): ScheduledWatch {
     handlerCheck(handler, 'handler')
     checkOptions(options, watchChecks)
-    const schedule = new Schedule(toPath(path), { ...this.#options, ...options })
+    const merged = { ...this.#options, ...options }
+    const schedule = new Schedule(toPath(path, 'path', merged.cwd), merged)
     compileFilter(schedule.options)
     schedule.handlers.add(handler)
     this.#schedules.add(schedule)

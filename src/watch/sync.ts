@@ -2,7 +2,7 @@
 
 import { atLeast, checkOptions } from '../checks.js'
 import type { WatchEvent } from '../events.js'
-import type { Globs } from '../options.js'
+import type { Matchers } from '../matchers.js'
 import type { PathLike } from '../paths.js'
 import { Snapshot } from '../snapshot.js'
 import { type Backend, Connection, type WatchStats } from './connection.js'
@@ -16,7 +16,7 @@ export interface SyncWatcher extends Iterable<WatchEvent>, Disposable {
   snapshot(): Snapshot
   add(paths: PathLike | readonly PathLike[], options?: AddOptions): void
   remove(paths: PathLike | readonly PathLike[]): void
-  setIgnore(globs: Globs): void
+  setIgnore(matchers: Matchers): void
   stats(): WatchStats
   close(): void
 }
@@ -67,7 +67,7 @@ export function watchSync(paths: PathLike | readonly PathLike[], options: SyncWa
     snapshot: () => Snapshot.wrap(connection.snapshot().resultSync()),
     add: (paths, options = {}) => connection.add(paths, options).resultSync(),
     remove: (paths) => connection.remove(paths).resultSync(),
-    setIgnore: (globs) => connection.setIgnore(globs).resultSync(),
+    setIgnore: (matchers) => connection.setIgnore(matchers).resultSync(),
     get backend() {
       return connection.backend
     },

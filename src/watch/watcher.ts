@@ -5,8 +5,8 @@
 
 import { checkOptions } from '../checks.js'
 import type { WatchEvent } from '../events.js'
+import type { Matchers } from '../matchers.js'
 import { hold, onAbort } from '../native/runtime.js'
-import type { Globs } from '../options.js'
 import type { PathLike } from '../paths.js'
 import { Snapshot } from '../snapshot.js'
 import { type Backend, Connection, type WatchStats } from './connection.js'
@@ -32,7 +32,7 @@ export interface Watcher extends AsyncIterable<WatchEvent>, AsyncDisposable {
   /** Stops watching roots, without events. A path that is not a root is passed over. */
   remove(paths: PathLike | readonly PathLike[]): Promise<void>
   /** Replaces `ignore`. What is newly hidden is `deleted`, and what is newly shown is `created`. */
-  setIgnore(globs: Globs): Promise<void>
+  setIgnore(matchers: Matchers): Promise<void>
   /** What the watcher holds now. */
   stats(): WatchStats
   /** Ends any loop, and resolves once the watcher's thread and kernel watches are gone. */
@@ -144,8 +144,8 @@ class AsyncWatcher implements Watcher {
     await this.#connection.remove(paths).result()
   }
 
-  async setIgnore(globs: Globs): Promise<void> {
-    await this.#connection.setIgnore(globs).result()
+  async setIgnore(matchers: Matchers): Promise<void> {
+    await this.#connection.setIgnore(matchers).result()
   }
 
   get backend(): Backend {

@@ -15,6 +15,10 @@ pub const CHANGED: &str = "ECHANGED";
 /// A bug in this crate.
 pub const INTERNAL: &str = "ERR_INTERNAL";
 
+/// For a path that is missing and has wildcards in it.
+pub const GLOB_REMEDY: &str =
+    "; a path is never read as a glob, so give the directory and pass the pattern as include, or use glob";
+
 #[derive(Debug, Clone, PartialEq, Eq, Hash, thiserror::Error)]
 #[error("{message}")]
 pub struct Error {
@@ -39,6 +43,7 @@ impl Error {
         let remedy = match code {
             "EMFILE" => "; raise the limit on open files (ulimit -n)",
             "ENAMETOOLONG" => "; shorten the name or the directories above it",
+            "ENOENT" if path::looks_like_glob(path) => GLOB_REMEDY,
             _ => "",
         };
         Self::new(code, action, path, &format!("{cause}{remedy}"))

@@ -1,8 +1,13 @@
 //! How every operation runs: on its own threads, sending messages that the host pulls, until it ends or is cancelled.
+//!
+//! The work holds a [`Sender`] and the host a [`Receiver`]. Between them stands the [`Job`], which has the queue of
+//! messages and the flag for cancelling. Code that reports problems or progress needs only the job, so the job knows
+//! nothing of the items' type: its queue has a marker for each item, and the items wait in a typed queue beside it.
+//!
+//! crossbeam-channel is not used. A channel can't replace a message that is waiting, or let some senders past its
+//! bound; `only_the_newest_progress_waits` and `a_full_queue_holds_back_only_those_who_wait_for_room` need both.
 
-use std::any::Any;
 use std::collections::VecDeque;
-use std::marker::PhantomData;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -11,27 +16,48 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex};
 
 use crate::error::{Context, Error, Result};
-use crate::progress::{self, Progress};
 use crate::sync::wait_until;
 
 /// How many messages may wait for the host before [`Sender::send`] blocks.
 const BACKLOG: usize = 16;
+/// The least time between two reports of progress that reach the host.
+const PROGRESS_SPACING: Duration = Duration::from_millis(100);
 
 pub enum Message<T> {
     Item(T),
     /// A path met on the way failed, and the work goes on.
     Problem(Error),
+    /// Advice for the user, such as on a filter that can't be what was meant. Nothing has failed.
+    Hint(String),
     Progress(Progress),
     /// Always the last message.
     End(Result<()>),
 }
 
+/// How far the current stage of a job has come.
+#[derive(Debug, Clone, Default)]
+pub struct Progress {
+    pub stage: &'static str,
+    pub files_done: u64,
+    pub files_total: u64,
+    pub bytes_done: u64,
+    pub bytes_total: u64,
+    pub path: Vec<u8>,
+    pub is_last: bool,
+}
+
+/// Stands in the job's queue for the next of the typed items.
+struct NextItem;
+
+type Items<T> = Arc<Mutex<VecDeque<T>>>;
 type Hook = Box<dyn FnOnce() + Send>;
 
 #[derive(Default)]
 struct State {
-    queue: VecDeque<Message<Box<dyn Any + Send>>>,
+    queue: VecDeque<Message<NextItem>>,
     ended: bool,
+    /// The host's next wait for a message is to return at once.
+    is_interrupted: bool,
     waker: Option<Hook>,
     on_cancel: Option<Hook>,
     last_progress: Option<Instant>,
@@ -76,6 +102,17 @@ impl Job {
         self.push(Message::Problem(error));
     }
 
+    pub fn hint(&self, text: String) {
+        self.push(Message::Hint(text));
+    }
+
+    /// Makes [`Receiver::take`] return without waiting any longer, because the host has something else to attend to.
+    pub fn interrupt_host(&self) {
+        self.state.lock().is_interrupted = true;
+        self.changed.notify_all();
+    }
+
+    /// It takes the place of a report that is still waiting.
     pub(crate) fn progress(&self, progress: Progress) {
         self.state.lock().queue.retain(|message| !matches!(message, Message::Progress(_)));
         self.push(Message::Progress(progress));
@@ -91,7 +128,7 @@ impl Job {
         wait_until(&self.changed, self.state.lock(), Some(deadline), |state| state.ended).ended
     }
 
-    fn push(&self, message: Message<Box<dyn Any + Send>>) {
+    fn push(&self, message: Message<NextItem>) {
         let mut state = self.state.lock();
         if state.ended {
             return;
@@ -109,7 +146,10 @@ impl Job {
 }
 
 /// The working side of a job. Dropping it ends the job, so the host never waits for nothing.
-pub struct Sender<T>(Arc<Job>, PhantomData<fn(T)>);
+pub struct Sender<T> {
+    job: Arc<Job>,
+    items: Items<T>,
+}
 
 impl<T: Send + 'static> Sender<T> {
     /// Blocks while the host is behind. The threads belong to this job alone, so nobody else waits for them.
@@ -133,7 +173,8 @@ impl<T: Send + 'static> Sender<T> {
 
     /// For a job that bounds its output itself.
     pub fn send_now(&self, item: T) {
-        self.push(Message::Item(Box::new(item)));
+        self.items.lock().push_back(item);
+        self.push(Message::Item(NextItem));
     }
 
     /// Sends the only item and ends.
@@ -154,7 +195,7 @@ impl<T: Send + 'static> Sender<T> {
 
     /// Like [`Self::run`], on a new thread.
     pub fn spawn(self, work: impl FnOnce(&Self) -> Result<()> + Send + 'static) {
-        let job = Arc::clone(&self.0);
+        let job = Arc::clone(&self.job);
         // Kept here too, so that a failure to start is reported before the drop reports an abort.
         let slot = Arc::new(Mutex::new(Some(self)));
         let theirs = Arc::clone(&slot);
@@ -173,7 +214,7 @@ impl<T: Send + 'static> Sender<T> {
 impl<T> std::ops::Deref for Sender<T> {
     type Target = Arc<Job>;
     fn deref(&self) -> &Arc<Job> {
-        &self.0
+        &self.job
     }
 }
 
@@ -184,28 +225,34 @@ impl<T> Drop for Sender<T> {
 }
 
 /// The host's side of a job. Dropping it cancels the job.
-pub struct Receiver<T>(Arc<Job>, PhantomData<fn() -> T>);
+pub struct Receiver<T> {
+    job: Arc<Job>,
+    items: Items<T>,
+}
 
 impl<T: 'static> Receiver<T> {
     pub fn job(&self) -> &Arc<Job> {
-        &self.0
+        &self.job
     }
 
-    /// The next message, or `None` once `deadline` has passed.
+    /// The next message, or `None` once `deadline` has passed or the wait was interrupted.
     pub fn take(&self, deadline: Option<Instant>) -> Option<Message<T>> {
-        let mut state = self.0.state.lock();
+        let mut state = self.job.state.lock();
         loop {
-            state = wait_until(&self.0.changed, state, deadline, |state| !state.queue.is_empty());
+            state =
+                wait_until(&self.job.changed, state, deadline, |state| state.is_interrupted || !state.queue.is_empty());
+            state.is_interrupted = false;
             if state.queue.len() >= BACKLOG {
-                self.0.changed.notify_all();
+                self.job.changed.notify_all();
             }
             return Some(match state.queue.pop_front()? {
-                Message::Item(item) => Message::Item(*item.downcast().ok()?),
+                Message::Item(NextItem) => Message::Item(self.items.lock().pop_front()?),
+                Message::Hint(text) => Message::Hint(text),
                 Message::Problem(error) => Message::Problem(error),
                 Message::End(result) => Message::End(result),
                 Message::Progress(progress) => {
                     // Spaced here and not where it is sent, so that a busy host never gets two in a row.
-                    if !progress.is_last && state.last_progress.is_some_and(|at| at.elapsed() < progress::SPACING) {
+                    if !progress.is_last && state.last_progress.is_some_and(|at| at.elapsed() < PROGRESS_SPACING) {
                         continue;
                     }
                     state.last_progress = Some(Instant::now());
@@ -217,7 +264,7 @@ impl<T: 'static> Receiver<T> {
 
     /// Calls `waker` once, on any thread, as soon as there is a message or the job has ended.
     pub fn wake_with(&self, waker: impl FnOnce() + Send + 'static) {
-        let mut state = self.0.state.lock();
+        let mut state = self.job.state.lock();
         if state.queue.is_empty() && !state.ended {
             state.waker = Some(Box::new(waker));
         } else {
@@ -234,7 +281,7 @@ impl<T: 'static> Receiver<T> {
                 Some(Message::Item(item)) => items.push(item),
                 Some(Message::Problem(error)) => return Err(error),
                 Some(Message::End(result)) => return result.map(|()| items),
-                Some(Message::Progress(_)) | None => {}
+                Some(Message::Hint(_) | Message::Progress(_)) | None => {}
             }
         }
     }
@@ -242,13 +289,13 @@ impl<T: 'static> Receiver<T> {
 
 impl<T> Drop for Receiver<T> {
     fn drop(&mut self) {
-        self.0.cancel();
+        self.job.cancel();
     }
 }
 
 pub fn channel<T>() -> (Sender<T>, Receiver<T>) {
-    let job = Arc::<Job>::default();
-    (Sender(Arc::clone(&job), PhantomData), Receiver(job, PhantomData))
+    let (job, items) = (Arc::<Job>::default(), Items::default());
+    (Sender { job: Arc::clone(&job), items: Arc::clone(&items) }, Receiver { job, items })
 }
 
 /// Starts a job that streams items or may wait for long, on a thread of its own.
@@ -284,6 +331,26 @@ mod tests {
         let error = stream::<()>(|_| panic!("boom")).collect().unwrap_err();
         assert_eq!(error.code, crate::error::INTERNAL);
         assert!(error.message.contains("boom"));
+    }
+
+    #[test]
+    fn only_the_newest_progress_waits() {
+        let (sender, receiver) = channel();
+        sender.progress(Progress { files_done: 1, ..Progress::default() });
+        sender.send_now("item");
+        sender.progress(Progress { files_done: 2, ..Progress::default() });
+        assert!(matches!(receiver.take(None), Some(Message::Item("item"))));
+        assert!(matches!(receiver.take(None), Some(Message::Progress(Progress { files_done: 2, .. }))));
+        assert!(receiver.take(Some(Instant::now())).is_none());
+    }
+
+    #[test]
+    fn a_full_queue_holds_back_only_those_who_wait_for_room() {
+        let (sender, receiver) = channel();
+        (0..BACKLOG).try_for_each(|number| sender.send(number)).unwrap();
+        assert!(sender.is_full());
+        sender.finish_with(BACKLOG);
+        assert_eq!(receiver.collect().unwrap(), Vec::from_iter(0..=BACKLOG));
     }
 
     #[test]

@@ -23,6 +23,8 @@ pub mod duplicates;
 pub mod index;
 pub mod walk;
 
+pub mod glob;
+
 pub mod watch;
 
 pub mod tail;

@@ -120,6 +120,11 @@ pub fn overlap(a: &[u8], b: &[u8]) -> bool {
     below(a, b).or(below(b, a)).is_some()
 }
 
+/// It has a star or a choice in braces, which names hardly ever do.
+pub fn looks_like_glob(path: &[u8]) -> bool {
+    path.contains(&b'*') || b"{,}".iter().all(|byte| path.contains(byte))
+}
+
 pub fn names(relative: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
     relative.split(|&byte| byte == SEPARATOR).filter(|name| !name.is_empty())
 }

@@ -1,28 +1,17 @@
-//! Progress, counted by many threads and reported now and then.
+//! Progress reports. Many threads add to one [`Meter`], which now and then offers its totals to the job.
 
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
 use crate::job::Job;
+pub use crate::job::Progress;
 
-/// The least time between two reports that reach the host.
-pub const SPACING: Duration = Duration::from_millis(100);
-/// Reports are offered more often than that, so that one is at hand soon after the spacing has passed.
+/// The job spaces the reports that reach the host. They are offered more often than that, so that a fresh one is at
+/// hand soon after the spacing has passed.
 const OFFER_EVERY: Duration = Duration::from_millis(20);
 
-#[derive(Debug, Clone, Default)]
-pub struct Progress {
-    pub stage: &'static str,
-    pub files_done: u64,
-    pub files_total: u64,
-    pub bytes_done: u64,
-    pub bytes_total: u64,
-    pub path: Vec<u8>,
-    pub is_last: bool,
-}
-
-/// What hashing, duplicates and copying share.
+/// The options that hashing, duplicates and copying share.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Effort {
     /// Threads; by default one a core.
@@ -36,21 +25,29 @@ impl Effort {
     }
 }
 
+struct Count {
+    progress: Progress,
+    next_offer: Instant,
+}
+
 pub struct Meter<'a> {
     pub job: &'a Job,
     /// `None` if nobody listens.
-    state: Option<Mutex<(Progress, Instant)>>,
+    state: Option<Mutex<Count>>,
 }
 
 impl<'a> Meter<'a> {
     pub fn new(job: &'a Job, enabled: bool) -> Self {
-        Self { job, state: enabled.then(|| Mutex::new((Progress::default(), Instant::now()))) }
+        Self {
+            job,
+            state: enabled.then(|| Mutex::new(Count { progress: Progress::default(), next_offer: Instant::now() })),
+        }
     }
 
     /// Starts counting from zero.
     pub fn stage(&self, stage: &'static str, files_total: u64, bytes_total: u64) {
         if let Some(state) = &self.state {
-            let progress = &mut state.lock().0;
+            let progress = &mut state.lock().progress;
             let path = std::mem::take(&mut progress.path);
             *progress = Progress { stage, files_total, bytes_total, path, ..Progress::default() };
         }
@@ -58,7 +55,7 @@ impl<'a> Meter<'a> {
 
     pub fn advance(&self, path: &[u8], files: u64, bytes: u64) {
         let Some(state) = &self.state else { return };
-        let (progress, next_offer) = &mut *state.lock();
+        let Count { progress, next_offer } = &mut *state.lock();
         progress.files_done += files;
         progress.bytes_done += bytes;
         // A file may hold more than it claimed, and a scan learns its total as it goes.
@@ -75,7 +72,7 @@ impl<'a> Meter<'a> {
     /// The last report. What failed or turned out shorter leaves the totals.
     pub fn finish(&self) {
         if let Some(state) = &self.state {
-            let progress = state.lock().0.clone();
+            let progress = state.lock().progress.clone();
             let (files_total, bytes_total) = (progress.files_done, progress.bytes_done);
             self.job.progress(Progress { files_total, bytes_total, is_last: true, ..progress });
         }

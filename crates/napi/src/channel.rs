@@ -104,6 +104,7 @@ impl<T: 'static, J: ToNapiValue, F: Fn(T) -> J> Pipe for Converting<T, F> {
             Message::Problem(error) => (1, Failure::from(error).into_unknown(env)?),
             Message::Progress(progress) => (2, JsProgress::from(progress).into_unknown(env)?),
             Message::End(result) => (3, result.err().map(Failure::from).into_unknown(env)?),
+            Message::Hint(text) => (4, text.into_unknown(env)?),
         };
         let mut object = Object::new(env)?;
         object.set_c_named_property(c"kind", kind)?;
@@ -132,6 +133,12 @@ impl<J> ToNapiValue for Channel<J> {
 /// A running job. If it is garbage-collected, the job is cancelled.
 #[napi]
 pub struct UntypedChannel(Box<dyn Pipe>);
+
+impl UntypedChannel {
+    pub fn job(&self) -> &Arc<Job> {
+        self.0.job()
+    }
+}
 
 #[napi]
 impl UntypedChannel {

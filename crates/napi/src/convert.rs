@@ -1,14 +1,12 @@
 //! Values that cross the boundary in many calls.
 
 use std::ptr;
-use std::sync::Arc;
 use std::time::Duration;
 
 use napi::bindgen_prelude::*;
 use napi::sys;
 use napi_derive::napi;
 use watchpoint_core as core;
-use watchpoint_core::filter::{Filter, FilterOptions};
 
 /// A path, or several joined by NUL. Unlike `String` it keeps lone surrogates, which stand for bytes that are not UTF-8.
 #[derive(Default)]
@@ -111,63 +109,6 @@ pub fn duration(milliseconds: f64) -> Duration {
 pub fn choose<T: Copy>(name: &str, choices: &[(&str, T)]) -> Result<T> {
     let found = choices.iter().find(|(known, _)| *known == name);
     found.map(|(_, value)| *value).ok_or_else(|| Error::new(Status::InvalidArg, format!("unknown choice {name}")))
-}
-
-#[napi(object, object_to_js = false)]
-pub struct FilterInput {
-    pub include: Option<Vec<String>>,
-    pub ignore: Option<Vec<String>>,
-    pub gitignore: Option<bool>,
-    pub despite_gitignore: Option<Vec<String>>,
-    pub skip_hidden: Option<bool>,
-    pub case_sensitive: Option<bool>,
-    pub max_depth: Option<f64>,
-    pub follow_symlinks: Option<bool>,
-}
-
-/// A compiled filter.
-#[napi(js_name = "Filter")]
-pub struct JsFilter(pub(crate) Arc<Filter>);
-
-#[napi]
-impl JsFilter {
-    #[napi(constructor, catch_unwind)]
-    pub fn new(env: &Env, input: FilterInput) -> Result<Self> {
-        let options = FilterOptions {
-            include: input.include.unwrap_or_default(),
-            ignore: input.ignore.unwrap_or_default(),
-            gitignore: input.gitignore.unwrap_or_default(),
-            despite_gitignore: input.despite_gitignore.unwrap_or_default(),
-            skip_hidden: input.skip_hidden.unwrap_or_default(),
-            ignore_case: input.case_sensitive == Some(false),
-            max_depth: input.max_depth.map(|depth| depth as u32),
-            follow_symlinks: input.follow_symlinks.unwrap_or_default(),
-        };
-        or_throw(env, Filter::new(options)).map(Self)
-    }
-
-    #[napi(catch_unwind)]
-    pub fn shows(&self, entry: EntryInput) -> bool {
-        self.0.matches(&entry.root.0, &entry.path.0, entry.is_directory)
-    }
-}
-
-#[napi(object, object_to_js = false)]
-pub struct EntryInput {
-    pub root: JsPath,
-    pub path: JsPath,
-    pub is_directory: bool,
-}
-
-/// A [`JsFilter`] as a field of an input object. It may go to another thread.
-pub struct SharedFilter(pub Arc<Filter>);
-
-impl FromNapiValue for SharedFilter {
-    unsafe fn from_napi_value(env: sys::napi_env, value: sys::napi_value) -> Result<Self> {
-        // SAFETY: the caller vouches for `env` and `value`.
-        let filter = unsafe { ClassInstance::<JsFilter>::from_napi_value(env, value) }?;
-        Ok(Self(Arc::clone(&filter.0)))
-    }
 }
 
 #[napi(catch_unwind)]

@@ -6,7 +6,8 @@ use watchpoint_core::copy::{self, Destination, IfExists, OnFailure, Operation, O
 use watchpoint_core::pool;
 
 use crate::channel::Channel;
-use crate::convert::{EffortInput, JsPath, SharedFilter, choose};
+use crate::convert::{EffortInput, JsPath, choose};
+use crate::filter::SharedFilter;
 
 #[napi(object, object_to_js = false)]
 pub struct TransferInput {

@@ -6,7 +6,8 @@ use watchpoint_core::duplicates::{self, Group, SearchOptions};
 use watchpoint_core::job;
 
 use crate::channel::Channel;
-use crate::convert::{EffortInput, JsPath, SharedFilter};
+use crate::convert::{EffortInput, JsPath};
+use crate::filter::SharedFilter;
 use crate::hash::algorithm;
 
 /// Groups cross in batches of this many, so that a long list never stalls the event loop.

@@ -8,7 +8,8 @@ use watchpoint_core::index::snapshot::Snapshot;
 use watchpoint_core::{hash, pool, stat};
 
 use crate::channel::Channel;
-use crate::convert::{JsPath, SharedFilter, Weight, or_throw};
+use crate::convert::{JsPath, Weight, or_throw};
+use crate::filter::SharedFilter;
 
 #[napi(js_name = "Snapshot", custom_finalize)]
 pub struct JsSnapshot(pub(crate) Arc<Snapshot>, Weight);

@@ -8,7 +8,8 @@ use watchpoint_core::index::diff::{Event, EventKind};
 use watchpoint_core::watch::{Backend, Output, QUIET, Recursion, WatchOptions, Watcher};
 
 use crate::channel::Channel;
-use crate::convert::{JsPath, SharedFilter, Weight, choose, duration};
+use crate::convert::{JsPath, Weight, choose, duration};
+use crate::filter::SharedFilter;
 use crate::snapshot::JsSnapshot;
 
 /// Events as one string of NUL-ended fields. Each has a letter for its kind and whether it is a directory; its path;
@@ -162,8 +163,8 @@ impl JsWatcher {
     }
 
     #[napi(catch_unwind)]
-    pub fn set_ignore(&self, globs: Vec<String>) -> Channel<()> {
-        Channel::new(self.watcher.set_ignore(globs), drop)
+    pub fn set_filter(&self, filter: SharedFilter) -> Channel<()> {
+        Channel::new(self.watcher.set_filter(filter.0), drop)
     }
 
     #[napi(catch_unwind, ts_return_type = "'inotify' | 'fsevents' | 'windows' | 'kqueue' | 'poll'")]

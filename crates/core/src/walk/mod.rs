@@ -1,122 +1,99 @@
-//! Listing a tree, in batches that are cheap to hand to the host.
+//! Listing trees: each root is scanned in turn, and its entries go to the host in batches.
 
+pub(crate) mod batcher;
+mod entries;
 mod sorted;
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
+use hashbrown::HashSet;
 use parking_lot::Mutex;
+
+use batcher::Batcher;
+pub use entries::Entries;
 
 use crate::error::Result;
 use crate::filter::Filter;
 use crate::job::Sender;
-use crate::scan::{Found, Scanner, Work};
+use crate::scan::{Found, Scanner, Scope, Work};
 use crate::stat::{self, Kind};
 use crate::{path, pool};
-
-/// A batch is sent when it has this many entries...
-const BATCH: usize = 1024;
-/// ...or, on a slow disk, when the one before is this old.
-const PATIENCE: Duration = Duration::from_millis(20);
 
 #[derive(Default)]
 pub struct WalkOptions {
     pub filter: Arc<Filter>,
     /// The kinds to report; all if `None`.
     pub kinds: Option<Vec<Kind>>,
+    /// Also give each entry's size, mtime in milliseconds, and mode.
     pub stat: bool,
     /// Depth first, by the bytes of the names.
     pub sort: bool,
     pub concurrency: Option<usize>,
 }
 
-#[derive(Default)]
-pub struct Entries {
-    /// Each entry's name and a NUL. Where its directory is not that of the entry before, that comes first, with a separator.
-    pub text: Vec<u8>,
-    /// For each entry: its depth times four plus its kind, and the lengths of the directory (or 0) and of the name,
-    /// in UTF-16 units.
-    pub shapes: Vec<u32>,
-    /// Where the last directory stands in `text`.
-    directory: std::ops::Range<usize>,
-    /// With `stat`, for each entry its size, mtime in milliseconds, and mode.
-    pub stats: Vec<f64>,
-}
-
-impl Entries {
-    fn is_full(&self) -> bool {
-        self.shapes.len() >= 3 * BATCH
-    }
-
-    fn push(&mut self, options: &WalkOptions, full: &[u8], depth: u32, found: &Found) {
-        if options.kinds.as_ref().is_some_and(|kinds| !kinds.contains(&found.kind)) {
-            return;
-        }
-        let name = path::split(full).1;
-        let mut directory = &full[..full.len() - name.len()];
-        if self.text.get(self.directory.clone()) == Some(directory) {
-            directory = &[];
-        } else {
-            self.directory = self.text.len()..self.text.len() + directory.len();
-        }
-        self.text.extend_from_slice(&full[full.len() - name.len() - directory.len()..]);
-        // So that stray bytes at the end of one name can't join those of the next into a character.
-        self.text.push(0);
-        let units = |text: &[u8]| if text.is_ascii() { text.len() } else { path::to_utf16(text).len() } as u32;
-        self.shapes.extend([depth << 2 | found.kind as u32, units(directory), units(name)]);
-        if let Some(stat) = found.stat.as_ref().filter(|_| options.stat) {
-            self.stats.extend([stat.size as f64, stat::milliseconds(stat.mtime), stat.mode.into()]);
-        }
-    }
-}
-
-/// Gathers entries into batches, in the order in which they are added.
-struct Batcher<'a> {
-    output: &'a Sender<Entries>,
-    batch: Entries,
-    last_sent: Instant,
-}
-
-impl Batcher<'_> {
-    fn add(&mut self, entries: &mut Entries) -> Result<()> {
-        entries.directory = 0..0;
-        self.batch.text.append(&mut entries.text);
-        self.batch.shapes.append(&mut entries.shapes);
-        self.batch.stats.append(&mut entries.stats);
-        if self.batch.is_full() || self.last_sent.elapsed() >= PATIENCE { self.flush() } else { Ok(()) }
-    }
-
-    fn flush(&mut self) -> Result<()> {
-        if !self.batch.shapes.is_empty() {
-            self.output.send(std::mem::take(&mut self.batch))?;
-            self.last_sent = Instant::now();
-        }
-        Ok(())
-    }
-}
-
-/// Sends the entries below `root`, each directory before its contents.
-pub fn walk(output: &Sender<Entries>, root: &[u8], options: &WalkOptions) -> Result<()> {
+/// Sends the entries below the roots, each once, and each directory before its contents.
+pub fn walk(output: &Sender<Entries>, roots: &[Vec<u8>], options: &WalkOptions) -> Result<()> {
     let scanner = Scanner { filter: Arc::clone(&options.filter), stat: options.stat };
     let work =
         Work { job: output, threads: pool::threads(options.concurrency), problem: &|error| output.send_problem(error) };
-    let batcher = Mutex::new(Batcher { output, batch: Entries::default(), last_sent: Instant::now() });
-    let hand_in = |entries: &mut Entries| batcher.lock().add(entries);
+    let (batcher, roots) = (Batcher::new(output), Roots::new(roots));
     let visit = |entries: &mut Entries, depth, full: &[u8], found: &Found| {
-        entries.push(options, full, depth, found);
-        if entries.is_full() { hand_in(entries) } else { Ok(()) }
+        if options.kinds.as_ref().is_some_and(|kinds| !kinds.contains(&found.kind)) || roots.is_repeat(full) {
+            return Ok(());
+        }
+        entries.push(full, found.kind, depth);
+        if let Some(stat) = found.stat.as_ref().filter(|_| options.stat) {
+            entries.stats.extend([stat.size as f64, stat::milliseconds(stat.mtime), stat.mode.into()]);
+        }
+        batcher.hand_in_if_full(entries)
     };
-    if options.sort {
-        let mut entries = Entries::default();
-        sorted::scan(&scanner, root, work, |depth, full, found| visit(&mut entries, depth, full, found))?;
-        hand_in(&mut entries)?;
-    } else {
-        scanner.scan(
-            root,
-            work,
-            |entries, scope, full, found| visit(entries, scope.depth + 1, full, found),
-            hand_in,
-        )?;
+    let walked = roots.in_order().try_for_each(|root| {
+        if options.sort {
+            let mut entries = Entries::default();
+            sorted::scan(&scanner, root, work, |depth, full, found| visit(&mut entries, depth, full, found))?;
+            batcher.hand_in(&mut entries)
+        } else {
+            let visit_in = |entries: &mut Entries, scope: &Scope, full: &[u8], found: &Found| {
+                visit(entries, scope.depth + 1, full, found)
+            };
+            scanner.scan(root, work, visit_in, |entries| batcher.hand_in(entries)).map(drop)
+        }
+    });
+    // What the earlier roots gave comes before the error of a later one.
+    batcher.finish().and(walked)
+}
+
+/// The roots of a walk, each once.
+///
+/// A root inside another is walked too, since the filter may keep the outer walk from it. Only the paths below such
+/// roots can come twice, so only those are remembered.
+struct Roots<'a> {
+    outer: Vec<&'a [u8]>,
+    /// Each comes after those above it.
+    inner: Vec<&'a [u8]>,
+    is_inner: HashSet<&'a [u8]>,
+    reported: Mutex<HashSet<Vec<u8>>>,
+}
+
+impl<'a> Roots<'a> {
+    fn new(given: &'a [Vec<u8>]) -> Self {
+        let mut all = HashSet::new();
+        let distinct: Vec<&[u8]> = given.iter().map(Vec::as_slice).filter(|root| all.insert(*root)).collect();
+        let (mut inner, outer): (Vec<&[u8]>, _) = distinct.into_iter().partition(|root| is_below_any(root, &all));
+        inner.sort_unstable();
+        Self { outer, is_inner: inner.iter().copied().collect(), inner, reported: Mutex::default() }
     }
-    batcher.into_inner().flush()
+
+    fn in_order(&self) -> impl Iterator<Item = &'a [u8]> {
+        self.outer.iter().chain(&self.inner).copied()
+    }
+
+    /// Whether this was called for the path before.
+    fn is_repeat(&self, full: &[u8]) -> bool {
+        !self.inner.is_empty() && is_below_any(full, &self.is_inner) && !self.reported.lock().insert(full.to_vec())
+    }
+}
+
+fn is_below_any(full: &[u8], directories: &HashSet<&[u8]>) -> bool {
+    path::os(full).ancestors().skip(1).any(|above| directories.contains(path::bytes(above)))
 }

@@ -1,6 +1,7 @@
 //! The sorted walk, and all use of jwalk, which reads in parallel and yields in depth-first order.
 //!
-//! jwalk only lists and orders. Filters, stat and loop checks are [`Scanner::examine`]'s, as in every other scan.
+//! jwalk only lists and orders. Filters, stat and loop checks are [`Scanner::examine`]'s, as in every other scan. They
+//! run on jwalk's threads, and leave a [`Report`] on each entry for the thread that yields it.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -12,12 +13,18 @@ use parking_lot::Mutex;
 
 use crate::error::{Context, Error, Result};
 use crate::path;
-use crate::scan::{Found, Scanner, Scope, Work};
+use crate::scan::{Found, Named, Scanner, Scope, Work};
 use crate::stat::Kind;
 use crate::sys::{self, Links};
 
-/// What is wrong with the directory's `.gitignore`, and what was found.
-type Verdict = (Option<Box<Error>>, Option<Result<Box<Found>>>);
+/// What the scanner made of an entry.
+#[derive(Default)]
+struct Report {
+    /// `None` if it is filtered out, gone, or failed.
+    found: Option<Box<Found>>,
+    /// A directory's first entry also carries the problems of that directory's ignore files.
+    problems: Vec<Error>,
+}
 
 #[derive(Debug, Default, Clone)]
 struct State;
@@ -34,55 +41,90 @@ impl<T> std::fmt::Debug for Carried<T> {
 
 impl jwalk::ClientState for State {
     type ReadDirState = Carried<Option<Scope>>;
-    type DirEntryState = Carried<Verdict>;
+    type DirEntryState = Carried<Report>;
 }
 
 type Child = jwalk::Result<DirEntry<State>>;
 
-struct Step {
+/// What jwalk's threads share with the one that yields.
+struct Shared {
     scanner: Scanner,
-    stopped: AtomicBool,
-    /// jwalk turns a link that it can't follow into an error, which has no room for our verdict.
-    stray: Mutex<HashMap<PathBuf, Verdict>>,
+    is_stopped: AtomicBool,
+    /// The error that ends the walk.
+    failure: Mutex<Option<Error>>,
+    /// jwalk turns a link that it can't follow into an error, which has no room for a report.
+    reports_of_errors: Mutex<HashMap<PathBuf, Report>>,
 }
 
 fn path_of(child: &Child) -> PathBuf {
     child.as_ref().map_or_else(|error| error.path().map(PathBuf::from).unwrap_or_default(), DirEntry::path)
 }
 
-impl Step {
-    fn judge(&self, scope: &mut Scope, children: &mut Vec<Child>) {
-        if self.stopped.load(Ordering::Relaxed) {
-            return children.clear();
+fn named(child: &Child) -> Named {
+    let kind_of =
+        |entry: &DirEntry<State>| if entry.path_is_symlink() { Kind::Symlink } else { entry.file_type.into() };
+    Named { path: path_of(child).into_os_string().into_encoded_bytes(), kind: child.as_ref().ok().map(kind_of) }
+}
+
+impl Shared {
+    fn process_directory(&self, scope: &mut Scope, children: &mut Vec<Child>) {
+        if !self.is_stopped.load(Ordering::Relaxed) {
+            let Err(error) = self.examine(scope, children) else { return };
+            self.failure.lock().get_or_insert(error);
+            self.is_stopped.store(true, Ordering::Relaxed);
         }
-        let mut trouble = self.scanner.enter(scope).err().map(Box::new);
+        children.clear();
+    }
+
+    fn examine(&self, scope: &mut Scope, children: &mut [Child]) -> Result<()> {
+        let mut problems = Vec::new();
+        self.scanner.enter(scope, &mut |error| problems.push(error));
         if children.iter().any(Result::is_err) {
             children.sort_by_cached_key(|child| path_of(child).into_os_string());
         }
-        for child in children {
-            let at = path_of(child);
-            let kind = child
-                .as_ref()
-                .ok()
-                .map(|entry| if entry.path_is_symlink() { Kind::Symlink } else { entry.file_type.into() });
-            let full = path::bytes(&at);
-            if full.is_empty() {
+        // An error without a path is a failure of the listing itself.
+        let with_paths = children.iter_mut().map(|child| (named(child), child)).filter(|(one, _)| !one.path.is_empty());
+        let (entries, children): (Vec<Named>, Vec<&mut Child>) = with_paths.unzip();
+        for (child, result) in children.into_iter().zip(self.scanner.examine(scope, &entries)?) {
+            let mut found = result.and_then(|result| result.map_err(|error| problems.push(error)).ok());
+            problems.extend(found.as_mut().and_then(|found| found.problem.take()).map(|error| *error));
+            let inner = found.as_mut().and_then(|found| found.inner.take());
+            let report = Report { found: found.map(Box::new), problems: std::mem::take(&mut problems) };
+            let Ok(entry) = child else {
+                self.reports_of_errors.lock().insert(path_of(child), report);
                 continue;
-            }
-            let mut found = self.scanner.examine(scope, full, kind, &|| sys::stat(full, Links::Keep));
-            let inner = found.as_mut().ok().and_then(|found| found.as_mut()?.inner.take());
-            let verdict = (trouble.take(), found.transpose().map(|found| found.map(Box::new)));
-            match child {
-                Err(_) => drop(self.stray.lock().insert(at, verdict)),
-                Ok(entry) => {
-                    entry.client_state.0 = verdict;
-                    entry.read_children = entry.read_children.take().filter(|_| inner.is_some());
-                    if let Some(read) = &mut entry.read_children {
-                        read.client_read_state = Some(Carried(inner));
-                    }
-                }
+            };
+            entry.client_state.0 = report;
+            entry.read_children = entry.read_children.take().filter(|_| inner.is_some());
+            if let Some(read) = &mut entry.read_children {
+                read.client_read_state = Some(Carried(inner));
             }
         }
+        Ok(())
+    }
+
+    /// The child's report, with jwalk's own failure to read it among the problems.
+    fn take_report(&self, child: &mut Child, full: &[u8]) -> Report {
+        let unread = |error: &jwalk::Error| match error.io_error() {
+            Some(cause) => Error::io("read directory", full, cause),
+            None => Error::new("EIO", "read directory", full, "its listing was cut short"),
+        };
+        match child {
+            Ok(entry) => {
+                let mut report = std::mem::take(&mut entry.client_state.0);
+                // jwalk keeps a directory's own failure in a field of its entry.
+                report.problems.extend(entry.read_children.as_ref().and_then(|read| read.error()).map(unread));
+                report
+            }
+            Err(error) => {
+                let kept = self.reports_of_errors.lock().remove(&*path::os(full));
+                kept.unwrap_or_else(|| Report { found: None, problems: vec![unread(error)] })
+            }
+        }
+    }
+
+    fn check(&self) -> Result<()> {
+        if self.is_stopped.load(Ordering::Relaxed) { self.failure.lock().take().map_or(Ok(()), Err) } else { Ok(()) }
     }
 }
 
@@ -95,52 +137,44 @@ pub fn scan(
 ) -> Result<()> {
     // jwalk would take a file for a tree of one.
     sys::list(root, Links::Follow, |_, _, _| false).at("read directory", root)?;
-    let step = Arc::new(Step { scanner: scanner.clone(), stopped: AtomicBool::new(false), stray: Mutex::default() });
-    let theirs = Arc::clone(&step);
+    let root_scope = scanner.root(root, &mut |error| (work.problem)(error));
+    // The root is entered again below, which reports any problem.
+    let mut entered = root_scope.clone();
+    scanner.enter(&mut entered, &mut drop);
+    scanner.give_hints(&entered, work.job);
+
+    let shared = Arc::new(Shared {
+        scanner: scanner.clone(),
+        is_stopped: AtomicBool::new(false),
+        failure: Mutex::default(),
+        reports_of_errors: Mutex::default(),
+    });
+    let theirs = Arc::clone(&shared);
     let walk = WalkDirGeneric::<State>::new(path::os(root))
         .sort(true)
         .skip_hidden(false)
         .follow_links(scanner.filter.options.follow_symlinks)
         // A pool of its own: on a shared one jwalk gives up after a busy second.
         .parallelism(if work.threads == 1 { Parallelism::Serial } else { Parallelism::RayonNewPool(work.threads) })
-        .root_read_dir_state(Carried(Some(scanner.root(root, &mut |error| (work.problem)(error)))))
+        .root_read_dir_state(Carried(Some(root_scope)))
         .process_read_dir(move |depth, _, scope, children| {
             if let (Some(_), Some(scope)) = (depth, &mut scope.0) {
-                theirs.judge(scope, children);
+                theirs.process_directory(scope, children);
             }
         });
 
-    let failure = |at: &[u8], error: &jwalk::Error| match error.io_error() {
-        Some(cause) => Error::io("read directory", at, cause),
-        None => Error::new("EIO", "read directory", at, "its listing was cut short"),
-    };
     let outcome = walk.into_iter().try_for_each(|mut child| {
         work.job.check()?;
+        shared.check()?;
         let at = path_of(&child);
-        let full = path::bytes(&at);
-        let ((trouble, found), unread) = match &mut child {
-            // jwalk keeps a directory's own failure in a field of its entry.
-            Ok(entry) => {
-                (std::mem::take(&mut entry.client_state.0), entry.read_children.as_ref().and_then(|read| read.error()))
-            }
-            Err(error) => {
-                step.stray.lock().remove(&at).map_or(((None, None), Some(&*error)), |verdict| (verdict, None))
-            }
-        };
-        let mut problems: Vec<Error> = trouble.into_iter().map(|error| *error).collect();
-        problems.extend(unread.map(|error| failure(if full.is_empty() { root } else { full }, error)));
-        match found {
-            Some(Ok(mut found)) => {
-                problems.extend(found.problem.take().map(|error| *error));
-                if found.shown {
-                    visit(path::names(&full[root.len()..]).count() as u32, full, &found)?;
-                }
-            }
-            other => problems.extend(other.and_then(Result::err)),
+        let full = if at.as_os_str().is_empty() { root } else { path::bytes(&at) };
+        let Report { found, problems } = shared.take_report(&mut child, full);
+        if let Some(found) = found.filter(|found| found.shown) {
+            visit(path::names(&full[root.len()..]).count() as u32, full, &found)?;
         }
         problems.into_iter().filter(|error| !error.is_missing()).for_each(work.problem);
         Ok(())
     });
-    step.stopped.store(true, Ordering::Relaxed);
-    outcome
+    shared.is_stopped.store(true, Ordering::Relaxed);
+    outcome.and_then(|()| shared.check())
 }

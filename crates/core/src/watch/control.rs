@@ -92,7 +92,7 @@ fn answer_when_ended(command: Command, state: &Arc<FinalState>) {
     match command {
         Command::RequestBatch { .. } => {}
         Command::Drain { reply, .. } | Command::Remove { reply, .. } => reply.reply(Ok(())),
-        Command::Add { reply, .. } | Command::SetIgnore { reply, .. } => reply.reply(Err(closed())),
+        Command::Add { reply, .. } | Command::SetFilter { reply, .. } => reply.reply(Err(closed())),
         Command::Snapshot { handed_out, reply } => {
             let state = Arc::clone(state);
             reply.spawn(move |reply| {

@@ -7,6 +7,7 @@ use super::engine::Engine;
 use super::messages::{Command, Output, Recursion, Stats, closed};
 use super::options::{Backend, WatchOptions};
 use super::source::NATIVE_NAME;
+use crate::filter::Filter;
 use crate::index::snapshot::Snapshot;
 use crate::job::{self, Receiver, Sender};
 
@@ -75,8 +76,8 @@ impl Watcher {
     }
 
     /// Replaces the filter's `ignore`. What it newly hides is reported as deleted, and what it newly shows as created.
-    pub fn set_ignore(&self, globs: Vec<String>) -> Receiver<()> {
-        self.request(|reply| Command::SetIgnore { globs, reply })
+    pub fn set_filter(&self, filter: Arc<Filter>) -> Receiver<()> {
+        self.request(|reply| Command::SetFilter { filter, reply })
     }
 
     pub fn stats(&self) -> Stats {

@@ -95,8 +95,11 @@ impl<'a> HintReader<'a> {
             }
             return self.note_activity(hint);
         }
-        // A .gitignore counts even if it is filtered out itself. The listing reads it, and finds out if it has changed.
-        if self.index.filter().options.gitignore && *hint.name == *gitignore::FILE_NAME {
+        // A .gitignore counts even if it is filtered out itself, and so does a .git, at which the outer rules stop. The
+        // listing reads them, and finds out if the rules have changed.
+        let changes_repository = *hint.name == *gitignore::GIT_NAME
+            && (hint.has(Mask::NAME_CHANGED) || hint.has(Mask::MODIFY) && !hint.has(Mask::IS_DIRECTORY));
+        if self.index.filter().options.gitignore && (*hint.name == *gitignore::FILE_NAME || changes_repository) {
             self.dirty.rescan(directory, Depth::Shallow);
             self.note_activity(hint);
         }

@@ -10,12 +10,14 @@ use hashbrown::HashMap;
 use super::depth::Depth;
 use super::source::WatchId;
 use crate::filter::Filter;
+use crate::filter::callbacks::Answer;
 use crate::filter::gitignore::Rules;
 use crate::index::meta::Meta;
 use crate::index::tree::{NodeId, Tree};
 use crate::path;
 use crate::scan::{Ancestors, Scope};
-use crate::sys::Links;
+use crate::stat::{Kind, Stat};
+use crate::sys::{self, Links};
 
 /// What the index keeps for a directory that is read, besides its metadata and its children.
 #[derive(Default)]
@@ -223,6 +225,48 @@ impl Index {
                 rules = node.and_then(|node| self.tree[node].directory()).map_or(rules, Directory::rules);
                 rules
             })
+            && (!self.filter.has_callbacks() || self.matchers_admit(root_id, full, meta))
+    }
+
+    /// Whether the host's matchers let `full` through. They are not asked about what the root's tree holds already.
+    fn matchers_admit(&self, root_id: NodeId, full: &[u8], meta: &Meta) -> bool {
+        let root = self.tree[root_id].name();
+        let (mut node, mut partial) = (Some(root_id), root.to_vec());
+        for name in path::names(path::below(root, full).unwrap_or_default()) {
+            path::push(&mut partial, name);
+            node = node.and_then(|node| self.tree.child(node, name));
+            let is_last = partial.len() == full.len();
+            let has_passed = |id: NodeId| match self.tree[id].shown_meta() {
+                Some(shown) if is_last => shown.kind == meta.kind,
+                _ => !is_last && self.tree[id].directory().is_some(),
+            };
+            if node.is_some_and(has_passed) {
+                continue;
+            }
+            // The path may be long gone, and then this is all that is known of it.
+            let stat = if is_last {
+                Stat {
+                    kind: meta.kind,
+                    inode: meta.inode,
+                    size: meta.size,
+                    mode: meta.mode.into(),
+                    mtime: meta.mtime,
+                    ctime: meta.ctime,
+                    ..Stat::default()
+                }
+            } else {
+                let directory = sys::stat(&partial, Links::Follow).ok().filter(Stat::is_directory);
+                directory.unwrap_or(Stat { kind: Kind::Directory, ..Stat::default() })
+            };
+            // A matcher that throws ends the watcher through `Filter::check`.
+            let answers = self.filter.consult(&[self.filter.candidate(&partial, root.len(), stat.kind, Some(&stat))]);
+            match answers.as_deref() {
+                Ok([Answer::Included]) => {}
+                Ok([Answer::NotIncluded]) if !is_last => {}
+                _ => return false,
+            }
+        }
+        true
     }
 
     /// What the scanner needs in order to examine a directory's entries. `None` if the node is no live directory.

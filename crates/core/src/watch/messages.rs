@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::Error;
+use crate::filter::Filter;
 use crate::index::diff::Event;
 use crate::index::snapshot::Snapshot;
 use crate::job::Sender;
@@ -39,7 +40,7 @@ pub enum Command {
     Snapshot { handed_out: u64, reply: Sender<Arc<Snapshot>> },
     Add { paths: Vec<Vec<u8>>, recursion: Option<Recursion>, reply: Sender<()> },
     Remove { paths: Vec<Vec<u8>>, reply: Sender<()> },
-    SetIgnore { globs: Vec<String>, reply: Sender<()> },
+    SetFilter { filter: Arc<Filter>, reply: Sender<()> },
 }
 
 /// The answer to a command that needs a running watcher.

@@ -30,7 +30,7 @@ use super::source::{HintBatch, Source};
 use super::tick::TickGuard;
 use super::write_finish::{WriteFinish, Writer};
 use crate::error::{Error, Result};
-use crate::filter::{Filter, FilterOptions};
+use crate::filter::Filter;
 use crate::index::diff::{self, Change, Content, Event, EventKind};
 use crate::index::meta::Identity;
 use crate::index::snapshot::Snapshot;
@@ -163,11 +163,13 @@ impl Pipeline {
         }
     }
 
-    pub fn set_ignore(&mut self, ignore: Vec<String>) -> Result<()> {
-        let filter = Filter::new(FilterOptions { ignore, ..self.index.filter().options.clone() })?;
+    pub fn set_filter(&mut self, filter: Arc<Filter>) {
         self.pass().set_filter(filter);
         self.mark_everything();
-        Ok(())
+    }
+
+    pub fn filter(&self) -> &Arc<Filter> {
+        self.index.filter()
     }
 
     /// Makes all that differs from `checkpoint` pending. The roots must just have been scanned.
@@ -265,6 +267,8 @@ impl Pipeline {
         self.dirty = DirtySet::default();
         self.coverage = Coverage::default();
         self.ancestors = Ancestors::default();
+        // The host's matchers may refer to the watcher, which could then never be collected.
+        self.index.set_filter(self.index.filter().with_callbacks(None));
     }
 
     pub fn take_problems(&mut self) -> Vec<Error> {

@@ -20,8 +20,10 @@ use super::options::{Backend, WatchOptions};
 use super::pipeline::Pipeline;
 use super::reconcile::NewRoot;
 use super::source::{Consumer, HintBatch, Latency, Mask, Source, Subscription};
-use crate::error::{Context, Result};
+use crate::error::{self, Context, Result};
 use crate::job::Sender;
+use crate::path;
+use crate::scan::{self, Scanner};
 use crate::sys::{self, Links};
 
 /// With more dirty names than this a pass runs without waiting for the window to end, which bounds their memory.
@@ -73,6 +75,7 @@ impl<'a> Engine<'a> {
         }
         if let Some(checkpoint) = &options.since {
             engine.pipeline.resume(checkpoint);
+            options.filter.check()?;
         }
         engine.pipeline.guard_against_missed_writes();
         engine.after_pass();
@@ -224,8 +227,7 @@ impl<'a> Engine<'a> {
             }
             Command::Drain { handed_out, reply } => {
                 self.pipeline.acknowledge(handed_out);
-                self.drain()?;
-                reply.reply(Ok(()));
+                answer(reply, self.drain())?;
             }
             Command::Snapshot { handed_out, reply } => {
                 self.prepare_checkpoint();
@@ -237,20 +239,14 @@ impl<'a> Engine<'a> {
                 self.pipeline.guard_against_missed_writes();
                 self.after_pass();
                 self.deliver_unless_debouncing();
-                reply.reply(added);
+                answer(reply, added)?;
             }
             Command::Remove { paths, reply } => {
-                self.catch_up_with_source();
-                self.reconcile()?;
-                self.pipeline.remove_roots(&paths);
-                self.after_pass();
-                self.deliver_unless_debouncing();
-                reply.reply(Ok(()));
+                answer(reply, self.remove_roots(&paths))?;
             }
-            Command::SetIgnore { globs, reply } => {
-                let changed = self.pipeline.set_ignore(globs);
-                self.end_window()?;
-                reply.reply(changed);
+            Command::SetFilter { filter, reply } => {
+                self.pipeline.set_filter(filter);
+                answer(reply, self.end_window())?;
             }
         }
         Ok(())
@@ -272,8 +268,40 @@ impl<'a> Engine<'a> {
     fn add_roots(&mut self, paths: &[Vec<u8>], recursion: Recursion, reporting: Reporting) -> Result<()> {
         paths.iter().try_for_each(|root| check_root(root, self.options))?;
         let max_depth = self.options.max_depth(recursion);
-        self.pipeline.add_roots(self.output, paths.iter().map(|path| NewRoot { path, max_depth, reporting }))
+        self.pipeline.add_roots(self.output, paths.iter().map(|path| NewRoot { path, max_depth, reporting }))?;
+        for root in paths {
+            self.give_hints(root);
+        }
+        Ok(())
     }
+
+    fn remove_roots(&mut self, paths: &[Vec<u8>]) -> Result<()> {
+        self.catch_up_with_source();
+        self.reconcile()?;
+        self.pipeline.remove_roots(paths);
+        self.after_pass();
+        self.deliver_unless_debouncing();
+        self.pipeline.filter().check()
+    }
+
+    fn give_hints(&self, root: &[u8]) {
+        let filter = self.pipeline.filter();
+        if path::looks_like_glob(root) && sys::stat(root, Links::Follow).is_err() {
+            self.output.hint(format!("waiting for '{}' to exist{}", path::display(root), error::GLOB_REMEDY));
+        } else if filter.can_skip() && sys::stat(root, Links::Follow).is_ok_and(|stat| stat.is_directory()) {
+            // The pass has reported any problem with the root's rules.
+            let scanner = Scanner { filter: Arc::clone(filter), stat: false };
+            let mut scope = scanner.root(root, &mut drop);
+            scanner.enter(&mut scope, &mut drop);
+            scanner.give_hints(&scope, self.output);
+        }
+    }
+}
+
+/// Gives a command its result. An error that ends a scan is returned too, since it must end the watcher.
+fn answer(reply: Sender<()>, result: Result<()>) -> Result<()> {
+    reply.reply(result.clone());
+    result.or_else(|error| if scan::is_fatal(&error) { Err(error) } else { Ok(()) })
 }
 
 /// With `Backend::Auto`, a source that can't start is reported, and everything is polled.

@@ -28,9 +28,12 @@ use crate::index::snapshot::Snapshot;
 use crate::index::tree::{Name, NodeId};
 use crate::job::Job;
 use crate::path;
-use crate::scan::Scope;
+use crate::scan::{Found, Named};
 use crate::stat::{self, Stat};
 use crate::sys::{self, Links};
+
+/// The most names that are examined between two checks for cancellation.
+const NAMES_AT_A_TIME: usize = 512;
 
 /// A file that a writer has open. It is known by its directory's watch, which follows the directory through a rename.
 struct OpenFile {
@@ -59,13 +62,13 @@ impl<'a> Pass<'a> {
         pass
     }
 
-    /// Looks at all that is dirty. It fails only if the job is cancelled, and the index is consistent even then.
+    /// Looks at all that is dirty. It fails only for an error that ends the watcher, and the index is consistent even then.
     pub fn run(&mut self, job: &Job) -> Result<()> {
         let open_files = self.open_files();
         while !self.parts.dirty.is_empty() {
             for (id, marks) in self.parts.dirty.take_paths() {
                 job.check()?;
-                self.check_path(id, marks);
+                self.check_path(id, marks)?;
             }
             self.check_names(job)?;
             rescan::rescan_dirty(&mut self.parts, &mut self.hard_links, job)?;
@@ -74,7 +77,7 @@ impl<'a> Pass<'a> {
         }
         self.note_open_files(open_files);
         self.release_removed();
-        Ok(())
+        self.parts.index.filter().check()
     }
 
     /// Adds and scans roots. One that is there already, with at least that depth, is left as it is.
@@ -179,22 +182,34 @@ impl<'a> Pass<'a> {
         }
     }
 
-    /// Watches the way to a root or a followed symlink afresh, and then looks at what it leads to.
-    fn check_path(&mut self, id: NodeId, marks: Marks) {
+    /// Watches the way to a root, a followed symlink or a nested repository afresh, and then looks at what it leads to.
+    fn check_path(&mut self, id: NodeId, marks: Marks) -> Result<()> {
         let index = &*self.parts.index;
         let node = &index.tree()[id];
         if !node.is_alive() {
-            return;
+            return Ok(());
         }
         let (full, name, parent) = (index.tree().path(id), node.name().clone(), node.parent());
-        let obeys_git = parent.is_none() && index.filter().options.gitignore;
-        let ignore_files = if obeys_git { gitignore::outer_files(&full) } else { Vec::new() };
-        let dependencies: Vec<Vec<u8>> = ignore_files.into_iter().map(|(file, _)| file).collect();
-        self.parts.ancestors.watch(self.parts.source, id, &full, &dependencies);
-        match parent.and_then(|parent| Some((parent, index.scope(parent)?))) {
-            Some((parent, scope)) => self.check_name(parent, &scope, &name, marks),
-            None => self.check_root(id, &full, marks),
+        let is_nested_repository = parent.is_some() && node.directory().is_some_and(|own| own.rules().start_at(&full));
+        let options = &index.filter().options;
+        if options.gitignore && (parent.is_none() || is_nested_repository) {
+            let dependencies = gitignore::outer_paths(&full, options.global_excludes.as_ref());
+            self.parts.ancestors.watch(self.parts.source, id, &full, &dependencies);
+        } else if parent.is_none() || node.is_followed() {
+            self.parts.ancestors.watch(self.parts.source, id, &full, &[]);
+        } else {
+            self.parts.coverage.release_later(self.parts.ancestors.forget(id));
         }
+        if is_nested_repository {
+            self.parts.dirty.rescan(id, Depth::Shallow);
+        }
+        match parent {
+            Some(directory) if index.scope(directory).is_some() => {
+                self.check_siblings(&[(Child { directory, name }, marks)])?
+            }
+            _ => self.check_root(id, &full, marks),
+        }
+        Ok(())
     }
 
     fn check_root(&mut self, id: NodeId, full: &[u8], mut marks: Marks) {
@@ -232,29 +247,37 @@ impl<'a> Pass<'a> {
         // Older nodes are mostly higher up, and nothing below a directory that turns out to be gone needs a `stat`.
         names.sort_unstable_by_key(|(child, _)| child.directory);
         for siblings in names.chunk_by(|(a, _), (b, _)| a.directory == b.directory) {
-            let Some(scope) = self.parts.index.scope(siblings[0].0.directory) else { continue };
-            for (child, marks) in siblings {
+            for some in siblings.chunks(NAMES_AT_A_TIME) {
                 job.check()?;
-                self.check_name(child.directory, &scope, &child.name, *marks);
+                self.check_siblings(some)?;
             }
         }
         Ok(())
     }
 
-    /// Checks one entry of a directory with one `stat`.
-    fn check_name(&mut self, directory: NodeId, scope: &Scope, name: &[u8], marks: Marks) {
-        let full = path::join(&scope.path, name);
+    /// Checks some entries of one directory, with one `stat` each.
+    fn check_siblings(&mut self, siblings: &[(Child, Marks)]) -> Result<()> {
+        let Some(scope) = self.parts.index.scope(siblings[0].0.directory) else { return Ok(()) };
+        let named = |(child, _): &(Child, Marks)| Named { path: path::join(&scope.path, &child.name), kind: None };
+        let results = self.parts.scanner().examine(&scope, &siblings.iter().map(named).collect::<Vec<_>>())?;
+        for ((child, marks), found) in siblings.iter().zip(results) {
+            self.apply_to_name(child.directory, &child.name, found, *marks);
+        }
+        Ok(())
+    }
+
+    fn apply_to_name(&mut self, directory: NodeId, name: &[u8], found: Option<Result<Found>>, marks: Marks) {
         let tree = self.parts.index.tree();
         let (root, known) = (tree.root_of(directory), tree.child(directory, name));
-        match self.parts.scanner().examine(scope, &full, None, &|| sys::stat(&full, Links::Keep)) {
-            Ok(None) => {
+        match found {
+            None => {
                 if let Some(id) = known {
                     self.updater(root).remove(id);
                 }
             }
             // The listing meets the same error, reports it, and arranges for a retry.
-            Err(_) => self.parts.dirty.rescan(directory, Depth::Shallow),
-            Ok(Some(mut found)) => {
+            Some(Err(_)) => self.parts.dirty.rescan(directory, Depth::Shallow),
+            Some(Ok(mut found)) => {
                 if let Some(error) = found.problem.take() {
                     self.parts.problems.add(directory, *error);
                 }

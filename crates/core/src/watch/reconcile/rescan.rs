@@ -38,7 +38,7 @@ struct Listing {
     outcome: Result<()>,
 }
 
-/// It fails only if the job is cancelled.
+/// It fails only if the job is cancelled, or for another error that ends a scan.
 pub fn rescan_dirty(parts: &mut Parts, hard_links: &mut HardLinks, job: &Job) -> Result<()> {
     let (source, scanner, dirty) = (parts.source, parts.scanner(), parts.dirty.take_directories());
     let mut rescan = Rescan { parts, hard_links };
@@ -47,36 +47,43 @@ pub fn rescan_dirty(parts: &mut Parts, hard_links: &mut HardLinks, job: &Job) ->
         return Ok(());
     }
     let rescan = Mutex::new(rescan);
-    pool::run(pool::threads(None), tasks, |(), mut task, more_tasks| {
-        let listing = read(&mut task, &scanner, source, job);
+    pool::run_batches(pool::threads(None), scanner.batch_size(), tasks, |(), tasks, more_tasks| {
+        let listings = read(tasks, &scanner, source, job)?;
         job.check()?;
-        rescan.lock().apply(task, listing, more_tasks);
+        let mut rescan = rescan.lock();
+        for (task, listing) in tasks.drain(..).zip(listings) {
+            rescan.apply(task, listing, more_tasks);
+        }
         Ok(())
     })?;
     Ok(())
 }
 
-fn read(task: &mut Task, scanner: &Scanner, source: &Source, job: &Job) -> Listing {
-    let scope = &mut task.scope;
-    let request = WatchRequest { path: &scope.path, interest: task.interest, links: scope.links, only: None };
-    let watch = source.watch(&request, task.device);
-    let (mut entries, mut unreadable) = (Vec::new(), Vec::new());
-    let mut problems = Vec::from_iter(scanner.enter(scope).err());
-    let outcome = scanner.list(scope, |full, found| {
-        let name = path::split(full).1;
+/// Gives a listing for each task.
+fn read(tasks: &mut [Task], scanner: &Scanner, source: &Source, job: &Job) -> Result<Vec<Listing>> {
+    let mut listings = Vec::with_capacity(tasks.len());
+    for Task { scope, interest, device, .. } in tasks.iter_mut() {
+        let request = WatchRequest { path: &scope.path, interest: *interest, links: scope.links, only: None };
+        let watch = source.watch(&request, *device);
+        let mut problems = Vec::new();
+        scanner.enter(scope, &mut |error| problems.push(error));
+        listings.push(Listing { watch, entries: Vec::new(), unreadable: Vec::new(), problems, outcome: Ok(()) });
+    }
+    let outcomes = scanner.list(tasks.iter().map(|task| &task.scope), |index, full, found| {
+        let (listing, name) = (&mut listings[index], path::split(full).1);
         match found {
             Ok(mut found) => {
-                problems.extend(found.problem.take().map(|error| *error));
-                entries.push(DiskEntry::new(name, found));
+                listing.problems.extend(found.problem.take().map(|error| *error));
+                listing.entries.push(DiskEntry::new(name, found));
             }
             Err(error) => {
-                unreadable.push(name.into());
-                problems.push(error);
+                listing.unreadable.push(name.into());
+                listing.problems.push(error);
             }
         }
         job.check()
-    });
-    Listing { watch, entries, unreadable, problems, outcome }
+    })?;
+    Ok(listings.into_iter().zip(outcomes).map(|(listing, outcome)| Listing { outcome, ..listing }).collect())
 }
 
 /// A path that is too long, or a symlink that loops, would only fail again on a retry.
@@ -127,6 +134,10 @@ impl Rescan<'_, '_> {
         if let Err(error) = listing.outcome {
             parts.coverage.release_later(watch);
             return self.note_unreadable(id, error);
+        }
+        // A repository's rules depend on files in its .git, which must be watched from now on, or no longer.
+        if directory.rules().start_at(&task.scope.path) != task.scope.rules.start_at(&task.scope.path) {
+            parts.dirty.resolve(id, Depth::Shallow);
         }
         let depth = directory.finish_listing(task.scope.rules);
         parts.coverage.replace_watch(id, directory.replace_watch(watch), watch);

@@ -94,15 +94,12 @@ impl<'pass, 'a> Updater<'pass, 'a> {
     /// Removes a node and all below it, children first.
     pub fn remove(&mut self, top: NodeId) {
         for id in self.parts.index.tree().subtree(top).into_iter().rev() {
-            let node = &self.parts.index.tree()[id];
-            let (before, has_ancestors_watched) = (node.shown_meta(), node.is_followed() || id == self.root);
+            let before = self.parts.index.tree()[id].shown_meta();
             self.parts.index.tree_mut().set_shown(id, false);
             if before.is_some() {
                 self.record(id, before, None);
             }
-            if has_ancestors_watched {
-                self.parts.coverage.release_later(self.parts.ancestors.forget(id));
-            }
+            self.parts.coverage.release_later(self.parts.ancestors.forget(id));
             let watch = self.parts.index.close_directory(id).and_then(|directory| directory.watch());
             self.parts.coverage.forget(id, watch);
             self.parts.problems.forget(id);

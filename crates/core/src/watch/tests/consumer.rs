@@ -34,7 +34,7 @@ impl Consumer {
                 // Windows refuses to open what is being deleted.
                 Message::Problem(error) => assert!(error.code == "ELOOP" || cfg!(windows), "{error}"),
                 Message::End(result) => panic!("the watcher ended: {result:?}"),
-                Message::Progress(_) => {}
+                Message::Hint(_) | Message::Progress(_) => {}
             }
         }
     }

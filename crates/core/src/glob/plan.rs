@@ -1,0 +1,198 @@
+//! Turning the patterns of a `glob` call into the least that must be read, by fast-glob's rules.
+//!
+//! Braces are expanded first. A pattern without wildcards is then a [`Lookup`]. Any other starts at the directory that
+//! its plain leading names lead to, and the patterns that share such a base make one [`Search`].
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::filter::Lists;
+use crate::filter::globs::list::{Anchor, Globs, Reading};
+use crate::filter::globs::program::{LeadingDots, PartialGlobstar};
+use crate::filter::globs::readings::{ancestor, malformed, split_top, with_slashes};
+use crate::filter::globs::shape::{self, MAX_EXPANSIONS, PathShape, SLASH};
+use crate::filter::globs::syntax::{self, Dialect, Node};
+use crate::path;
+
+pub struct Patterns {
+    /// Those that start with `!` exclude.
+    pub patterns: Vec<String>,
+    pub ignore: Vec<String>,
+    pub cwd: Vec<u8>,
+    /// Wildcards match the dot at the start of a name.
+    pub dot: bool,
+    pub ignore_case: bool,
+}
+
+/// A path, and how results spell it.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Place {
+    pub path: Vec<u8>,
+    /// As the pattern had it, with `/` between names and at the end. Empty for the working directory.
+    pub spelling: String,
+}
+
+pub struct Lookup {
+    pub place: Place,
+    /// The pattern ends in a slash.
+    pub must_be_directory: bool,
+}
+
+pub struct Search {
+    pub base: Place,
+    /// What to match below the base.
+    pub readings: Vec<Reading>,
+}
+
+pub struct Plan {
+    pub(super) cwd: Vec<u8>,
+    pub(super) lookups: Vec<Lookup>,
+    pub(super) searches: Vec<Search>,
+    /// The patterns that exclude.
+    pub(super) exclusions: Lists,
+    ignore_case: bool,
+    leading_dots: LeadingDots,
+}
+
+/// One pattern, with its braces expanded.
+struct Expanded {
+    shape: PathShape,
+    starts_with_dot_slash: bool,
+}
+
+impl Plan {
+    /// Fails on a malformed pattern.
+    pub fn new(given: Patterns) -> Result<Self> {
+        let (mut wanted, mut unwanted) = (Vec::new(), Vec::new());
+        for pattern in &given.patterns {
+            let list = if without_negation(pattern) == pattern { &mut wanted } else { &mut unwanted };
+            list.extend(expand("patterns", pattern, given.ignore_case)?);
+        }
+        for pattern in &given.ignore {
+            unwanted.extend(expand("ignore", pattern, given.ignore_case)?);
+        }
+        let mut plan = Self {
+            exclusions: exclusions(unwanted, &given),
+            cwd: given.cwd,
+            lookups: Vec::new(),
+            searches: Vec::new(),
+            ignore_case: given.ignore_case,
+            leading_dots: if given.dot { LeadingDots::Match } else { LeadingDots::Hide },
+        };
+        plan.add_wanted(wanted);
+        Ok(plan)
+    }
+
+    /// The lists of the filter for one search.
+    pub(super) fn lists_for(&self, search: &Search) -> Lists {
+        let include = Arc::new(Globs::new(search.readings.clone(), self.ignore_case, self.leading_dots));
+        Lists { include, ..self.exclusions.clone() }
+    }
+
+    fn add_wanted(&mut self, patterns: Vec<Expanded>) {
+        let mut with_wildcards = Vec::new();
+        for pattern in patterns {
+            let (place, rest) = self.split_base(&pattern);
+            if rest.segments.is_empty() {
+                self.lookups.push(Lookup { place, must_be_directory: rest.has_trailing_slash });
+            } else {
+                with_wildcards.push((pattern.shape, place, rest));
+            }
+        }
+        // If the working directory is read anyway, that one search serves all the patterns that stay inside it.
+        let here = Place { path: self.cwd.clone(), spelling: String::new() };
+        let reads_cwd = with_wildcards.iter().any(|(_, base, _)| *base == here);
+        let mut by_base = BTreeMap::<Place, Vec<Reading>>::new();
+        for (whole, base, rest) in with_wildcards {
+            let stays_inside = whole.levels_up == 0 && split_top(whole.clone()).is_none();
+            let (base, shape) = if reads_cwd && stays_inside { (here.clone(), whole) } else { (base, rest) };
+            by_base.entry(base).or_default().extend(readings(shape));
+        }
+        self.searches = by_base.into_iter().map(|(base, readings)| Search { base, readings }).collect();
+    }
+
+    /// Where a pattern's plain leading names lead, and the rest of it.
+    fn split_base(&self, pattern: &Expanded) -> (Place, PathShape) {
+        let (mut place, mut rest, names) = match split_top(pattern.shape.clone()) {
+            Some((top, rest)) => {
+                let (spelling, names) = (String::from_utf8_lossy(&top).replace('\\', "/"), rest.literal_names());
+                (Place { path: top, spelling }, rest, names)
+            }
+            None => {
+                let shape = pattern.shape.clone();
+                // Only a listing can find a name in another letter case.
+                let names = if self.ignore_case { Vec::new() } else { shape.literal_names() };
+                let start = if pattern.starts_with_dot_slash && !names.is_empty() { "./" } else { "" };
+                let spelling = start.to_owned() + &"../".repeat(shape.levels_up);
+                (Place { path: ancestor(&self.cwd, shape.levels_up), spelling }, shape, names)
+            }
+        };
+        let kept_back = usize::from(self.ignore_case && names.len() == rest.segments.len());
+        for name in &names[..names.len().saturating_sub(kept_back)] {
+            path::push(&mut place.path, name.as_bytes());
+            place.spelling.extend([name, "/"]);
+        }
+        rest.segments.drain(..names.len().saturating_sub(kept_back));
+        (place, rest)
+    }
+}
+
+fn without_negation(pattern: &str) -> &str {
+    pattern.strip_prefix('!').filter(|rest| !rest.starts_with('(')).unwrap_or(pattern)
+}
+
+fn expand(option: &str, pattern: &str, ignore_case: bool) -> Result<Vec<Expanded>> {
+    let refuse = |why: String| malformed(option, pattern, &why);
+    let body = with_slashes(without_negation(pattern));
+    if body.is_empty() || body.contains('\0') {
+        return Err(refuse("it is empty, or has a NUL character".into()));
+    }
+    let nodes = syntax::parse(&body, Dialect::FastGlob).map_err(refuse)?;
+    let too_many = || refuse(format!("its braces expand past the limit of {MAX_EXPANSIONS} patterns"));
+    let mut all = Vec::new();
+    for nodes in shape::expand(&nodes).ok_or_else(too_many)?.into_iter().filter(|nodes| !nodes.is_empty()) {
+        let shape = PathShape::of(&nodes);
+        Reading::new(shape.clone(), PartialGlobstar::IsStar).check(ignore_case).map_err(refuse)?;
+        all.push(Expanded { shape, starts_with_dot_slash: nodes.starts_with(&[Node::Literal('.'), SLASH]) });
+    }
+    Ok(all)
+}
+
+fn readings(shape: PathShape) -> Vec<Reading> {
+    // `**.js` is the one pattern in which stars that are only part of a name cross directories.
+    let is_extension_at_any_depth = matches!(&shape.segments[..], [name]
+        if matches!(&name[..], [Node::Globstar, Node::Literal('.'), rest @ ..] if syntax::as_literal(rest).is_some()));
+    let partial_globstar =
+        if is_extension_at_any_depth { PartialGlobstar::CrossesDirectories } else { PartialGlobstar::IsStar };
+    let mut all = Vec::new();
+    // `a/**` also matches `a`. After a star, as in `*/**`, that holds only for a directory.
+    if let [.., before, last] = &shape.segments[..]
+        && last == &[Node::Globstar]
+    {
+        let mut parent = shape.clone();
+        parent.has_trailing_slash |= matches!(before.last(), Some(Node::Star | Node::Globstar));
+        parent.segments.pop();
+        all.push(Reading::new(parent, partial_globstar));
+    }
+    all.push(Reading::new(shape, partial_globstar));
+    all
+}
+
+/// A pattern that ends in a plain name or in `**` excludes all that lies below a match. Any other excludes just the match.
+fn exclusions(patterns: Vec<Expanded>, given: &Patterns) -> Lists {
+    let (mut ignore, mut hide) = (Vec::new(), Vec::new());
+    for Expanded { shape, .. } in patterns {
+        let prunes =
+            shape.segments.last().is_some_and(|last| last == &[Node::Globstar] || syntax::as_literal(last).is_some());
+        let list = if prunes { &mut ignore } else { &mut hide };
+        // It must also hold below a base outside the working directory.
+        if shape.starts_at_any_depth() {
+            list.extend(readings(shape.clone()));
+        }
+        let (start, rest) = split_top(shape.clone()).unwrap_or_else(|| (ancestor(&given.cwd, shape.levels_up), shape));
+        list.extend(readings(rest).into_iter().map(|one| Reading { anchor: Anchor::Directory(start.clone()), ..one }));
+    }
+    let compile = |readings| Arc::new(Globs::new(readings, given.ignore_case, LeadingDots::Match));
+    Lists { ignore: compile(ignore), hide: compile(hide), ..Lists::default() }
+}
