@@ -13,6 +13,7 @@ export {
   WatchpointError,
 } from './src/errors.js'
 export type { EntryType, EventKind, WatchEvent } from './src/events.js'
+export { type GlobOptions, glob, globStream, globSync } from './src/glob.js'
 export {
   type Algorithm,
   type FileHash,

@@ -1,5 +1,6 @@
 import aborting from './suites/abort.js'
 import copying from './suites/copy.js'
+import globbing from './suites/glob.js'
 import hashing from './suites/hash.js'
 import walking from './suites/walk.js'
 import watching from './suites/watch.js'
@@ -25,4 +26,4 @@ import watchpoints from './suites/watchpoint.js'
  */
 
 /** @type {Record<string, Case>} */
-export const cases = { ...watching, ...walking, ...hashing, ...watchpoints, ...copying, ...aborting }
+export const cases = { ...watching, ...walking, ...globbing, ...hashing, ...watchpoints, ...copying, ...aborting }

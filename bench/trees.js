@@ -35,6 +35,15 @@ export function decimal(root, levels, size) {
 export const tenThousand = made('10k', (root) => decimal(root, 3, 4096))
 export const hundredThousand = made('100k', (root) => decimal(root, 4, 1024))
 export const million = made('1m', (root) => decimal(root, 5, 0))
+/** As large as `hundredThousand`, with the names of a project: 11,110 directories, and 100,000 files in the deepest. */
+export const modules = made('modules', (root) => {
+  for (let index = 0; index < 10_000; index++) {
+    const [a, b, c, d] = String(index).padStart(4, '0')
+    const directory = join(root, `package-${a}`, `area-${b}`, `feature-${c}`, `module-${d}`)
+    mkdirSync(directory, { recursive: true })
+    for (let file = 0; file < 10; file++) writeFileSync(join(directory, `file-${file}.${file % 2 ? 'ts' : 'js'}`), '')
+  }
+})
 /** Whatever this machine has there. */
 export const real = () => '/usr'
 

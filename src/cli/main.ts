@@ -7,6 +7,7 @@ import { commandLine, splitCommandLine, UsageError, withFlagNames } from './argu
 import { addCopy } from './copy.js'
 import { addDiff } from './diff.js'
 import { addDupes } from './dupes.js'
+import { addGlob } from './glob.js'
 import { addHash } from './hash.js'
 import { complain, dieOfInterrupt, endOnClosedPipe, statusLine } from './output.js'
 import { readPaths } from './paths.js'
@@ -41,7 +42,7 @@ process.on('exit', () => statusLine.clear())
 process.removeAllListeners('warning').on('warning', (warning) => complain(`warning: ${warning.message}`))
 try {
   const { args, trailing } = splitCommandLine(commandLine())
-  for (const add of [addWatch, addWalk, addHash, addDupes, addCopy, addSnapshot, addDiff, addTail, addPoint])
+  for (const add of [addWatch, addWalk, addGlob, addHash, addDupes, addCopy, addSnapshot, addDiff, addTail, addPoint])
     add(program, trailing)
   await program.parseAsync(args, { from: 'user' })
 } catch (error) {

@@ -173,6 +173,10 @@ fn readings(shape: PathShape) -> Vec<Reading> {
         let mut parent = shape.clone();
         parent.has_trailing_slash |= matches!(before.last(), Some(Node::Star | Node::Globstar));
         parent.segments.pop();
+        // A negation at the very end of a glob rules out less than one in the middle, so something must still follow it.
+        if let Some(name) = parent.segments.last_mut().filter(|name| matches!(name.last(), Some(Node::Not(_)))) {
+            name.push(Node::Braces(vec![Vec::new()]));
+        }
         all.push(Reading::new(parent, partial_globstar));
     }
     all.push(Reading::new(shape, partial_globstar));
