@@ -56,8 +56,7 @@ describe.for(Object.keys(CALLS))('%s', (name) => {
       if (name === 'd.js') throw thrown
       return false
     }
-    const onError = name.startsWith('copy') ? {} : { onError() {} }
-    await expect(CALLS[name](tree(SAMPLE), { ignore, ...onError })).rejects.toBe(thrown)
+    await expect(CALLS[name](tree(SAMPLE), { ignore, onError() {} })).rejects.toBe(thrown)
   })
 })
 

@@ -106,6 +106,12 @@ impl Job {
         self.push(Message::Hint(text));
     }
 
+    pub fn hint_all(&self, hints: Vec<String>) {
+        for text in hints {
+            self.hint(text);
+        }
+    }
+
     /// Makes [`Receiver::take`] return without waiting any longer, because the host has something else to attend to.
     pub fn interrupt_host(&self) {
         self.state.lock().is_interrupted = true;

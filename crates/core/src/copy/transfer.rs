@@ -44,7 +44,8 @@ impl<'a> Transfer<'a> {
     /// Deals with the failure of `source`. It returns the error if that ends the work, and otherwise reports it.
     pub fn fail(&self, source: &[u8], error: Error) -> Result<()> {
         self.job.check()?;
-        if self.settings.on_failure == OnFailure::Stop || matches!(error.code, "ENOSPC" | "EDQUOT") {
+        let is_destination_full = matches!(error.code, "ENOSPC" | "EDQUOT");
+        if self.settings.on_failure == OnFailure::Stop || is_destination_full || crate::scan::is_fatal(&error) {
             return Err(error);
         }
         self.failed.lock().push(source.to_vec());

@@ -15,7 +15,7 @@ use entry::{Entry, StatPolicy};
 pub use entry::{Found, Scope};
 
 use crate::error::{self, Context, Error, Result};
-use crate::filter::gitignore::Rules;
+use crate::filter::gitignore::{self, Rules};
 use crate::filter::{Filter, callbacks};
 use crate::job::Job;
 use crate::stat::Kind;
@@ -75,7 +75,7 @@ impl Scanner {
         let options = &self.filter.options;
         if options.gitignore {
             // A root that is a repository has met the same files in `root`, which has reported them.
-            let own_file = path::join(&scope.path, crate::filter::gitignore::FILE_NAME);
+            let own_file = path::join(&scope.path, gitignore::FILE_NAME);
             let is_root = scope.depth == 0;
             let mut report = |error: Error| {
                 if !is_root || error.path == own_file {
@@ -86,11 +86,11 @@ impl Scanner {
         }
     }
 
-    /// Tells the user what looks wrong with the filter for this root, which must have been entered.
-    pub fn give_hints(&self, root: &Scope, job: &Job) {
-        for hint in self.filter.hints(&root.path, &root.rules) {
-            job.hint(hint);
-        }
+    /// What looks wrong with the filter in a directory that has been entered. Most hints are about a root.
+    pub fn hints(&self, scope: &Scope) -> Vec<String> {
+        let mut hints = if scope.depth == 0 { self.filter.hints(&scope.path, &scope.rules) } else { Vec::new() };
+        hints.extend(scope.rules.encoding_hints(&scope.path));
+        hints
     }
 
     /// How many directories to give [`Self::list`] at a time.
@@ -188,9 +188,7 @@ impl Scanner {
             for scope in scopes.iter_mut() {
                 work.job.check()?;
                 self.enter(scope, &mut |error| (work.problem)(error));
-                if scope.depth == 0 {
-                    self.give_hints(scope, work.job);
-                }
+                work.job.hint_all(self.hints(scope));
             }
             let outcomes = self.list(scopes.iter(), |index, full, found| {
                 work.job.check()?;

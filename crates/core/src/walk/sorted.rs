@@ -52,6 +52,7 @@ struct Shared {
     is_stopped: AtomicBool,
     /// The error that ends the walk.
     failure: Mutex<Option<Error>>,
+    hints: Mutex<Vec<String>>,
     /// jwalk turns a link that it can't follow into an error, which has no room for a report.
     reports_of_errors: Mutex<HashMap<PathBuf, Report>>,
 }
@@ -79,6 +80,8 @@ impl Shared {
     fn examine(&self, scope: &mut Scope, children: &mut [Child]) -> Result<()> {
         let mut problems = Vec::new();
         self.scanner.enter(scope, &mut |error| problems.push(error));
+        let hints = self.scanner.hints(scope);
+        self.hints.lock().extend(hints);
         if children.iter().any(Result::is_err) {
             children.sort_by_cached_key(|child| path_of(child).into_os_string());
         }
@@ -138,15 +141,11 @@ pub fn scan(
     // jwalk would take a file for a tree of one.
     sys::list(root, Links::Follow, |_, _, _| false).at("read directory", root)?;
     let root_scope = scanner.root(root, &mut |error| (work.problem)(error));
-    // The root is entered again below, which reports any problem.
-    let mut entered = root_scope.clone();
-    scanner.enter(&mut entered, &mut drop);
-    scanner.give_hints(&entered, work.job);
-
     let shared = Arc::new(Shared {
         scanner: scanner.clone(),
         is_stopped: AtomicBool::new(false),
         failure: Mutex::default(),
+        hints: Mutex::default(),
         reports_of_errors: Mutex::default(),
     });
     let theirs = Arc::clone(&shared);
@@ -176,5 +175,6 @@ pub fn scan(
         Ok(())
     });
     shared.is_stopped.store(true, Ordering::Relaxed);
+    work.job.hint_all(std::mem::take(&mut shared.hints.lock()));
     outcome.and_then(|()| shared.check())
 }

@@ -23,6 +23,7 @@ pub const FILE_NAME: &[u8] = b".gitignore";
 pub const GIT_NAME: &[u8] = b".git";
 
 struct Layer {
+    file: Vec<u8>,
     patterns: Arc<Patterns>,
     /// How much of a path is the directory that this file speaks for; for a file above the root, the root.
     base_length: usize,
@@ -82,7 +83,7 @@ impl Rules {
         match Patterns::load(file).map_err(report) {
             Ok(Some(patterns)) => Self {
                 repository_length: self.repository_length,
-                innermost: Some(Arc::new(Layer { patterns, base_length, prefix, outer: self })),
+                innermost: Some(Arc::new(Layer { file: file.to_vec(), patterns, base_length, prefix, outer: self })),
             },
             _ => self,
         }
@@ -93,6 +94,19 @@ impl Rules {
         self.repository_length == Some(directory.len())
     }
 
+    /// For the rules inside `directory`: a hint for each file that came into force there and is in some code page. As in
+    /// git, its patterns match only names with the same bytes, and which code page was meant can't be told.
+    pub fn encoding_hints(&self, directory: &[u8]) -> impl Iterator<Item = String> {
+        self.layers().take_while(|layer| layer.base_length == directory.len()).filter_map(|layer| {
+            let (pattern, file) = (path::display(layer.patterns.not_utf8()?), path::display(&layer.file));
+            Some(format!("the pattern '{pattern}' in '{file}' is not UTF-8, so it matches no name that is; save the file as UTF-8"))
+        })
+    }
+
+    fn layers(&self) -> impl Iterator<Item = &Layer> {
+        std::iter::successors(self.innermost.as_deref(), |layer| layer.outer.innermost.as_deref())
+    }
+
     pub fn ignore(&self, full: &[u8], is_directory: bool) -> bool {
         let decide = |layer: &Layer| {
             let rest = &full[layer.base_length..];
@@ -100,8 +114,7 @@ impl Rules {
             let joined = (!layer.prefix.is_empty()).then(|| path::join(&layer.prefix, rest));
             layer.patterns.decide(joined.as_deref().unwrap_or(rest), is_directory)
         };
-        let layers = std::iter::successors(self.innermost.as_deref(), |layer| layer.outer.innermost.as_deref());
-        layers.map(decide).find(|found| !found.is_none()).is_some_and(|found| found.is_ignore())
+        self.layers().map(decide).find(|found| !found.is_none()).is_some_and(|found| found.is_ignore())
     }
 }
 

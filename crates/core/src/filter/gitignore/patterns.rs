@@ -23,8 +23,8 @@ const MAX_WILDCARD_KIBIBYTES: usize = 256;
 pub struct Patterns {
     digest: blake3::Hash,
     matcher: Gitignore,
-    /// A pattern is not UTF-8, so paths must be spelled as it is.
-    has_stray_bytes: bool,
+    /// The first pattern that is not UTF-8. If there is one, paths must be spelled as such patterns are.
+    not_utf8: Option<Vec<u8>>,
 }
 
 impl Patterns {
@@ -63,13 +63,15 @@ impl Patterns {
         let patterns = text::split_lines(&decoded).filter(|line| !line.is_empty() && !line.starts_with(b"#"));
         let lines: Vec<&[u8]> = patterns.take(MAX_PATTERNS + 1).collect();
         check_limits(&lines)?;
-        let (mut builder, mut has_stray_bytes) = (GitignoreBuilder::new("."), false);
+        let (mut builder, mut not_utf8) = (GitignoreBuilder::new("."), None);
         for line in lines {
             let Some(pattern) = dialect::respell(&dialect::as_text(line)) else { continue };
-            has_stray_bytes |= builder.add_line(None, &pattern).is_ok() && str::from_utf8(line).is_err();
+            if builder.add_line(None, &pattern).is_ok() && str::from_utf8(line).is_err() {
+                not_utf8.get_or_insert_with(|| line.to_vec());
+            }
         }
         let matcher = builder.build().map_err(|_| "its wildcards are past the limit of what can be compiled")?;
-        Ok(Self { digest, matcher, has_stray_bytes })
+        Ok(Self { digest, matcher, not_utf8 })
     }
 
     /// The same for two files with the same content.
@@ -77,8 +79,13 @@ impl Patterns {
         &self.digest
     }
 
+    /// The first pattern that is not UTF-8.
+    pub fn not_utf8(&self) -> Option<&[u8]> {
+        self.not_utf8.as_deref()
+    }
+
     pub fn decide(&self, relative: &[u8], is_directory: bool) -> Match<()> {
-        let found = if self.has_stray_bytes {
+        let found = if self.not_utf8.is_some() {
             self.matcher.matched(dialect::as_text(relative), is_directory)
         } else {
             self.matcher.matched(path::os(relative), is_directory)

@@ -17,7 +17,7 @@ use crate::path;
 /// A cache is emptied when it holds this many threads and transitions, which is some 30 MB.
 const CACHE_CAPACITY: usize = 2_000_000;
 /// How many steps [`is_tractable`] may take.
-const EXPLORATION_BUDGET: usize = 2_000_000;
+const EXPLORATION_BUDGET: usize = 1_000_000;
 
 /// An index into [`Cache::states`].
 type StateId = u32;

@@ -234,7 +234,8 @@ impl Parser {
                 }
                 range.values().collect()
             }
-            None if self.dialect == Dialect::Filter && inside.iter().any(has_alternatives) => Vec::new(),
+            // Keeping both readings at every level of nested braces would double the tree each time.
+            None if self.dialect == Dialect::Filter && self.depth > 2 => Vec::new(),
             None => vec![[&[Node::Literal('{')], &inside[..], &[Node::Literal('}')]].concat()],
         };
         if self.dialect == Dialect::FastGlob {
@@ -243,11 +244,6 @@ impl Parser {
         choices.extend(others);
         Ok(Node::Braces(choices))
     }
-}
-
-/// Copying such a node at each level of nested braces would double the tree each time.
-fn has_alternatives(node: &Node) -> bool {
-    matches!(node, Node::Braces(_) | Node::Group(..) | Node::Not(_))
 }
 
 fn extglob(sign: char, alternatives: Vec<Sequence>) -> Node {

@@ -293,7 +293,7 @@ impl<'a> Engine<'a> {
             let scanner = Scanner { filter: Arc::clone(filter), stat: false };
             let mut scope = scanner.root(root, &mut drop);
             scanner.enter(&mut scope, &mut drop);
-            scanner.give_hints(&scope, self.output);
+            self.output.hint_all(scanner.hints(&scope));
         }
     }
 }

@@ -67,6 +67,7 @@ fn read(tasks: &mut [Task], scanner: &Scanner, source: &Source, job: &Job) -> Re
         let watch = source.watch(&request, *device);
         let mut problems = Vec::new();
         scanner.enter(scope, &mut |error| problems.push(error));
+        job.hint_all(scope.rules.encoding_hints(&scope.path).collect());
         listings.push(Listing { watch, entries: Vec::new(), unreadable: Vec::new(), problems, outcome: Ok(()) });
     }
     let outcomes = scanner.list(tasks.iter().map(|task| &task.scope), |index, full, found| {
