@@ -12,7 +12,7 @@ export {
   WatchError,
   WatchpointError,
 } from './src/errors.js'
-export type { EntryType, EventKind, WatchEvent } from './src/events.js'
+export type { EntryType, EventKind, EventStat, StatEvent, WatchEvent } from './src/events.js'
 export { type GlobOptions, glob, globStream, globSync } from './src/glob.js'
 export {
   type Algorithm,
@@ -58,7 +58,7 @@ export {
   type RegexOptions,
 } from './src/watch/handlers.js'
 export { Observer, type ObserverOptions, type ScheduledWatch } from './src/watch/observer.js'
-export type { AddOptions, SyncWatchOptions, WatchOptions } from './src/watch/options.js'
+export type { AddOptions, SyncWatchOptions, WatchOptions, WriteFinishOptions } from './src/watch/options.js'
 export {
   type RawEvent,
   type RawEventType,

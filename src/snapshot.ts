@@ -9,15 +9,16 @@ import {
   type AbortOptions,
   compileFilter,
   type ErrorOptions,
+  effort,
   type FilterOptions,
   filterChecks,
-  type ThreadOptions,
-  threadChecks,
+  type ProgressOptions,
+  progressChecks,
 } from './options.js'
 import { fromList, type PathLike, toList, toPath } from './paths.js'
 
 /** Options of {@link takeSnapshot}. */
-export interface SnapshotOptions extends FilterOptions, ThreadOptions, ErrorOptions {
+export interface SnapshotOptions extends FilterOptions, ProgressOptions, ErrorOptions {
   /** Also keep each file's BLAKE3 digest, so that content decides what is `modified`. Default: `false`. */
   hash?: boolean | undefined
 }
@@ -112,7 +113,7 @@ export class Snapshot {
 
 const checks: check.Checks<SnapshotOptions> = {
   ...filterChecks,
-  ...threadChecks,
+  ...progressChecks,
   onError: check.callback,
   hash: check.boolean,
 }
@@ -120,7 +121,7 @@ const checks: check.Checks<SnapshotOptions> = {
 function start(root: PathLike | readonly PathLike[], options: SnapshotOptions): Job<binding.Snapshot> {
   check.checkOptions(options, checks)
   const input = { ...options, roots: toList(root, 'root', options.cwd), filter: compileFilter(options) }
-  return new Job(() => native().takeSnapshot(input), SnapshotError, options)
+  return new Job(() => native().takeSnapshot({ ...input, effort: effort(options) }), SnapshotError, options)
 }
 
 /** Reads the tree at `root`, or at each of several. */

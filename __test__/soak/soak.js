@@ -39,7 +39,7 @@ function follow(options) {
 
 const chores = [
   async () => {
-    const { watcher, loop } = follow({ debounceMs: Math.random() < 0.5 ? 0 : 20 })
+    const { watcher, loop } = follow({ debounceMs: Math.random() < 0.5 ? 0 : 20, compareContent: Math.random() < 0.5 })
     await pause(Math.random() * 200)
     await Promise.all([watcher.close(), loop, watcher.snapshot()])
   },
@@ -55,7 +55,15 @@ const chores = [
   },
 ]
 
-const followers = [{}, { debounceMs: 0 }, { backend: 'poll', pollIntervalMs: 100 }].map(follow)
+// There are more of them than may keep a thread, so some give theirs up between rounds.
+const followers = [
+  {},
+  { debounceMs: 0 },
+  { backend: 'poll', pollIntervalMs: 100 },
+  { compareContent: true, stat: true },
+  { debounceMs: 5, maxWaitMs: 100 },
+  { awaitWriteFinish: { quietMs: 20, afterCloseMs: 10 } },
+].map(follow)
 const [samples, totals] = [[], { changes: 0, chores: 0 }]
 for (let round = 1; round <= rounds; round++) {
   const end = Date.now() + ROUND_SECONDS * 1000
@@ -64,6 +72,8 @@ for (let round = 1; round <= rounds; round++) {
   }
   churn.send(ROUND_SECONDS)
   totals.changes += (await Promise.all([once(churn, 'message'), ...chores.map(keepAt)]))[0][0]
+  // Files that are held for their writers are exempt from a drain.
+  await pause(500)
   for (const { watcher, set, apply } of followers) {
     apply(await watcher.drain())
     await pause(0)

@@ -117,6 +117,43 @@ async function recreate(count) {
   return { figures: { cpu: cpuMs() - before } }
 }
 
+/** Adds 20,000 files with a call each, as a bundler does for each module. @param {string} name */
+async function addOneByOne(name) {
+  const root = trees.hundredThousand()
+  const paths = ['dir-0', 'dir-1'].flatMap((top) =>
+    fs
+      .readdirSync(join(root, top), { recursive: true, encoding: 'utf8' })
+      .flatMap((path) => (path.endsWith('.txt') ? join(root, top, path) : [])),
+  )
+  const last = /** @type {string} */ (paths.at(-1))
+  if (name === 'watchpoint') {
+    const watcher = (await ours()).watch([])
+    const { ms } = await timed(() => Promise.all(paths.map((path) => watcher.add(path))))
+    fs.writeFileSync(last, fs.readFileSync(last))
+    if ((await watcher.drain()).length !== 1) throw new Error('no event')
+    return { figures: { ms }, answer: `${watcher.stats().entries}` }
+  }
+  // chokidar's `add` returns nothing to wait for, but it reports each file once it is watching it.
+  const watcher = (await import('chokidar')).watch([])
+  let count = 0
+  const allAdded = new Promise((resolve) => watcher.on('add', () => ++count === paths.length && resolve(0)))
+  const { ms } = await timed(() => paths.map((path) => watcher.add(path)) && allAdded)
+  return { figures: { ms }, answer: `${count}` }
+}
+
+/** The CPU time of 500 watchers in two seconds, while the directory above their roots is busy. @param {string} name */
+async function idleCrowd(name) {
+  const [root, start] = [trees.emptied(inMemory), await WATCHERS[name]()]
+  const roots = Array.from({ length: 500 }, (_, index) => trees.emptied(join(root, `${index}`)))
+  await Promise.all(roots.map((each) => start(each, () => {})))
+  const neighbour = assistant('neighbour', root)
+  await pause(1000)
+  const before = cpuMs()
+  await pause(2000)
+  neighbour.kill()
+  return { figures: { cpu: cpuMs() - before } }
+}
+
 /** @type {Record<string, import('../cases.js').Case>} */
 export default {
   ready: {
@@ -182,6 +219,25 @@ export default {
     contestants: {
       'among 100 files': () => append(trees.flat(100)()),
       'among 100,000': () => append(trees.flat(100_000)()),
+    },
+  },
+  add: {
+    figures: { ms: { label: 'Adding 20,000 files one by one', unit: 'ms', charted: true } },
+    prepare: trees.hundredThousand,
+    rounds: 5,
+    contestants: each(['watchpoint', 'chokidar'], addOneByOne),
+  },
+  idle: {
+    figures: { cpu: { label: '500 idle watchers below a busy directory, CPU in 2 s', unit: 'ms' } },
+    rounds: 3,
+    contestants: each(['watchpoint', 'chokidar'], idleCrowd),
+    assistants: {
+      async neighbour(root) {
+        for (; ; await pause(2)) {
+          fs.writeFileSync(join(root, 'busy'), '')
+          fs.rmSync(join(root, 'busy'))
+        }
+      },
     },
   },
   recreate: {

@@ -3,6 +3,7 @@ import { Snapshot, type SnapshotOptions, takeSnapshot } from '../../index.js'
 import { type JsonFlag, withConcurrency, withFilters, withJson } from './arguments.js'
 import { fail, printEvents } from './output.js'
 import { isDirectory } from './paths.js'
+import { progressBar } from './progress.js'
 
 export function addDiff(program: Command): void {
   const command = program
@@ -18,7 +19,12 @@ export function addDiff(program: Command): void {
       const before = await Snapshot.load(file)
       const isOnDisk = other === undefined || isDirectory(other)
       const after = isOnDisk
-        ? await takeSnapshot(other ?? before.roots, { hash: before.hasHashes, ...options, onError: fail })
+        ? await takeSnapshot(other ?? before.roots, {
+            hash: before.hasHashes,
+            ...options,
+            onError: fail,
+            onProgress: progressBar(),
+          })
         : await Snapshot.load(other)
       const events = before.diff(after)
       if (exitCode && events.length > 0) process.exitCode = 1

@@ -6,7 +6,7 @@
 import { once } from 'node:events'
 import { constants } from 'node:os'
 import { sep } from 'node:path'
-import { displayPath, FsError, pathToBuffer, type WatchEvent } from '../../index.js'
+import { displayPath, type Entry, type EventStat, FsError, pathToBuffer, type WatchEvent } from '../../index.js'
 import { hasStrayBytes, toPath } from '../paths.js'
 
 /** Clears whatever stands on the terminal's last line, such as a progress bar, before other text is written. */
@@ -143,10 +143,17 @@ export function showPath(path: string): string {
 
 const EVENT_COLOURS = { created: 'green', modified: 'yellow', deleted: 'red', moved: 'cyan' } as const
 
+/** The mode, size and mtime of an entry or event that has them. */
+export function statColumns(entry: Entry | WatchEvent | EventStat): string {
+  if (!('size' in entry)) return ''
+  const mode = (entry.mode & 0o7777).toString(8).padStart(4, '0')
+  return `${mode} ${String(entry.size).padStart(12)} ${new Date(entry.mtimeMs).toISOString()} `
+}
+
 function eventLine(event: WatchEvent): string {
   const show = (path: string): string => showPath(path) + (event.isDirectory ? sep : '')
   const from = event.kind === 'moved' ? `${show(event.oldPath)} -> ` : ''
-  return `${paint(EVENT_COLOURS[event.kind], event.kind.padEnd(8))} ${from}${show(event.path)}\n`
+  return `${paint(EVENT_COLOURS[event.kind], event.kind.padEnd(8))} ${statColumns(event)}${from}${show(event.path)}\n`
 }
 
 export function printEvents(events: WatchEvent[], json: boolean | undefined): Promise<void> {

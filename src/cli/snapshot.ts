@@ -2,7 +2,7 @@ import type { Command } from 'commander'
 import { type SnapshotOptions, takeSnapshot } from '../../index.js'
 import { type JsonFlag, UsageError, withConcurrency, withFilters, withJson } from './arguments.js'
 import { fail, interruption, jsonLine, print, remark, showPath } from './output.js'
-import { counted } from './progress.js'
+import { counted, progressBar } from './progress.js'
 
 export function addSnapshot(program: Command): void {
   const command = program
@@ -17,7 +17,7 @@ export function addSnapshot(program: Command): void {
       const { json, output: file = given, ...options } = flags
       if (file === undefined) throw new UsageError('name the file to save: watchpoint snapshot <root> <file>')
       const signal = interruption()
-      const snapshot = await takeSnapshot(root, { ...options, signal, onError: fail })
+      const snapshot = await takeSnapshot(root, { ...options, signal, onError: fail, onProgress: progressBar() })
       await snapshot.save(file, { signal })
       if (json) await print(jsonLine({ roots: snapshot.roots, size: snapshot.size }))
       else remark(`saved ${counted(snapshot.size, 'path')} in ${showPath(file)}`)

@@ -1,17 +1,11 @@
 // `watchpoint walk`. Each root is walked by itself, as by `find`, so that one which fails does not stop the others.
 
 import { type Command, Option } from 'commander'
-import { displayPath, type Entry, type StatEntry, type WalkOptions, walk } from '../../index.js'
+import { displayPath, type WalkOptions, walk } from '../../index.js'
 import { commaSeparated, type JsonFlag, withConcurrency, withFilters, withJson } from './arguments.js'
-import { fail, failOnPath, jsonLine, printEach } from './output.js'
+import { fail, failOnPath, jsonLine, printEach, statColumns } from './output.js'
 import { asTyped } from './paths.js'
 import { counted, showStatus } from './progress.js'
-
-function statColumns(entry: Entry | StatEntry): string {
-  if (!('size' in entry)) return ''
-  const mode = (entry.mode & 0o7777).toString(8).padStart(4, '0')
-  return `${mode} ${String(entry.size).padStart(12)} ${new Date(entry.mtimeMs).toISOString()} `
-}
 
 export function addWalk(program: Command): void {
   const command = program

@@ -1,13 +1,29 @@
-import type { Command } from 'commander'
-import { type RawEvent, type RawOptions, Snapshot, type WatchOptions, watch, watchRaw } from '../../index.js'
+// `watchpoint watch`: its flags, and the choice between printing events, printing raw events and running commands.
+
+import { constants } from 'node:os'
+import { type Command, InvalidArgumentError } from 'commander'
+import {
+  type RawEvent,
+  type RawOptions,
+  Snapshot,
+  type WatchOptions,
+  type WriteFinishOptions,
+  watch,
+  watchRaw,
+} from '../../index.js'
 import { commaSeparated, type JsonFlag, number, UsageError, withFilters, withJson, withNegation } from './arguments.js'
 import { complain, interruption, jsonLine, printEach, printEvents, remark, showPath } from './output.js'
 import { counted } from './progress.js'
 import { type RunFlags, runOnSave } from './run.js'
 
-interface Flags extends Omit<WatchOptions, 'since'>, RunFlags, JsonFlag, Pick<RawOptions, 'types'> {
+interface Flags
+  extends Omit<WatchOptions, 'since' | 'signal'>,
+    WriteFinishOptions,
+    RunFlags,
+    JsonFlag,
+    Pick<RawOptions, 'types'> {
   since?: string
-  quietMs?: number
+  ifChanged?: boolean
   raw?: boolean
 }
 
@@ -21,6 +37,13 @@ function rule(text: string, earlier: string[][] = []): string[][] {
   return [...earlier, text.split('\0')]
 }
 
+/** It takes `SIGUSR2` and `usr2` alike. */
+function signalName(text: string): NodeJS.Signals {
+  const name = text.toUpperCase().replace(/^(?:SIG)?/, 'SIG')
+  if (!Object.hasOwn(constants.signals, name)) throw new InvalidArgumentError('It must name a signal, such as SIGINT.')
+  return name as NodeJS.Signals
+}
+
 function declare(program: Command): Command {
   const command = program
     .command('watch')
@@ -28,9 +51,13 @@ function declare(program: Command): Command {
     .usage('[options] [paths...] [-- command...]')
     .argument('[paths...]', 'directories or files (default: the working directory)')
     .option('--debounce-ms <ms>', 'deliver after this much quiet (default: 50)', number)
-    .option('--max-wait-ms <ms>', 'deliver no later than this (default: 1000)', number)
+    .option('--max-wait-ms <ms>', 'deliver no later than this (default: 1000, or the debounce if longer)', number)
     .option('--await-write-finish', "hold a file's event until its writer is done")
     .option('--quiet-ms <ms>', 'the same, with the quiet that counts as done (default: 500)', number)
+    .option('--after-close-ms <ms>', 'the same, and wait this long for the writer to reopen the file', number)
+    .option('--compare-content', 'a file is modified only if its bytes have changed')
+    .option('--if-changed', 'the same as --compare-content')
+    .option('--stat', 'also print mode, size and mtime')
     .option('--initial', 'first report all that exists')
     .option('--since <snapshot>', 'first report what changed since a saved snapshot')
     .option('--kinds <kinds>', 'some of created,modified,deleted,moved', commaSeparated)
@@ -46,6 +73,7 @@ function declare(program: Command): Command {
     .optionsGroup('Running commands ({}, {dir}, {name}, {stem} or {ext} runs one for each file):')
     .option('--on <glob> <command>', 'run a command for changes that match; may be repeated', rule)
     .option('--restart', 'keep the command running, and restart it on each change')
+    .option('--signal <name>', 'the signal that asks it to end (default: SIGTERM)', signalName)
     .option('--stop-timeout-ms <ms>', 'how long it may take to end before it is killed (default: 2000)', number)
     .option('--clear', 'clear the terminal before each run')
     .option('--no-gitignore', 'also run for what .gitignore names')
@@ -57,7 +85,8 @@ function declare(program: Command): Command {
 
 export function addWatch(program: Command, trailing: string[] | undefined): void {
   declare(program).action(async (given: string[], flags: Flags) => {
-    const { json, since, quietMs, raw, types, on, restart, clear, editorFiles, stopTimeoutMs, ...rest } = flags
+    const { on, restart, signal, clear, editorFiles, stopTimeoutMs, ...others } = flags
+    const { json, since, quietMs, afterCloseMs, ifChanged, raw, types, ...rest } = others
     const paths = given.length > 0 ? given : ['.']
     const hooks = { signal: interruption(), onError: (error: Error): void => complain(error.message) }
     const runs = trailing !== undefined || on !== undefined
@@ -74,12 +103,13 @@ export function addWatch(program: Command, trailing: string[] | undefined): void
     const options: WatchOptions = {
       ...rest,
       ...hooks,
-      awaitWriteFinish: quietMs === undefined ? rest.awaitWriteFinish : { quietMs },
+      awaitWriteFinish: (quietMs ?? afterCloseMs) === undefined ? rest.awaitWriteFinish : { quietMs, afterCloseMs },
+      compareContent: rest.compareContent || ifChanged,
       since: since === undefined ? undefined : await Snapshot.load(since),
     }
     if (runs && json) throw new UsageError('--json prints events, and does not go with a command')
     if (runs) return runOnSave(paths, trailing, options, flags)
-    if (restart || clear || editorFiles || stopTimeoutMs !== undefined) {
+    if (restart || signal || clear || editorFiles || stopTimeoutMs !== undefined) {
       throw new UsageError('name a command to run: watchpoint watch [paths...] -- <command...>')
     }
     const watcher = watch(paths, options)

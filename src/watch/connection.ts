@@ -1,19 +1,21 @@
 // The connection to one watcher in the core, which `watch` and `watchSync` share.
 //
-// It starts the watcher, moves its messages into a queue of events, and sends it commands. It never waits by itself:
-// the two kinds of watcher differ only in how they wait for messages and for the answers to commands.
+// It starts the watcher, moves its messages into a queue of events, and sends it commands. The two
+// kinds of watcher differ only in how they wait for messages and for the answers to commands.
 
 import * as check from '../checks.js'
 import { WatchError } from '../errors.js'
-import { unpackEvents } from '../events.js'
+import { unpackBatch } from '../events.js'
 import type { Matchers } from '../matchers.js'
 import type * as binding from '../native/binding.js'
+import { toError } from '../native/failure.js'
 import { DONE, Job, PENDING } from '../native/job.js'
 import { native } from '../native/load.js'
 import { compileFilter, type FilterOptions, matchersCheck } from '../options.js'
 import { type PathLike, toList, toPath } from '../paths.js'
 import { Snapshot } from '../snapshot.js'
-import type { AddOptions, WatchOptions } from './options.js'
+import { Additions } from './additions.js'
+import { type AddOptions, addChecks, type WatchOptions } from './options.js'
 import { EventQueue } from './queue.js'
 
 /** Where a watcher's hints come from. */
@@ -35,9 +37,13 @@ export interface WatchStats {
 export class Connection {
   readonly events = new EventQueue()
   readonly #handle: binding.Watcher
-  readonly #job: Job<binding.List | null>
+  readonly #job: Job<binding.EventBatch | null>
   /** As they were given, with `cwd` made absolute. */
   readonly #filterOptions: FilterOptions
+  readonly #additions = new Additions(async (inputs) => {
+    const failures = await this.#command(() => this.#handle.add(inputs)).result()
+    return failures.map((failure) => (failure ? toError(failure, WatchError) : undefined))
+  })
   #isReady = false
   #hasEnded = false
   #isBatchRequested = false
@@ -99,7 +105,7 @@ export class Connection {
       if (item === DONE) this.#hasEnded = true
       else if (item === null) this.#isReady = true
       else {
-        this.events.push(unpackEvents(item))
+        this.events.push(unpackBatch(item))
         this.#isBatchRequested = false
       }
       return item !== DONE
@@ -117,6 +123,7 @@ export class Connection {
 
   /** Events that were not handed out are dropped, and stay out of the watcher's checkpoint. */
   close(): void {
+    this.#additions.flush()
     this.events.clear()
     this.#job.cancel()
     this.#handle.declareWeight()
@@ -137,25 +144,41 @@ export class Connection {
   }
 
   drain(): Job<undefined> {
-    return new Job(() => this.#handle.drain(this.events.handedOut), WatchError)
+    return this.#command(() => this.#handle.drain(this.events.handedOut))
   }
 
   snapshot(): Job<binding.Snapshot> {
-    return new Job(() => this.#handle.snapshot(this.events.handedOut), WatchError)
+    return this.#command(() => this.#handle.snapshot(this.events.handedOut))
   }
 
-  add(paths: PathLike | readonly PathLike[], options: AddOptions): Job<undefined> {
-    check.checkOptions(options, { recursive: check.boolean })
-    return new Job(() => this.#handle.add({ paths: this.#toRoots(paths), recursive: options.recursive }), WatchError)
+  /** The calls of one tick go to the core together. */
+  add(paths: PathLike | readonly PathLike[], options: AddOptions): Promise<void> {
+    return this.#additions.add(this.#toAddInput(paths, options))
+  }
+
+  addSync(paths: PathLike | readonly PathLike[], options: AddOptions): void {
+    const input = this.#toAddInput(paths, options)
+    const [failure] = this.#command(() => this.#handle.add([input])).resultSync()
+    if (failure) throw toError(failure, WatchError)
   }
 
   remove(paths: PathLike | readonly PathLike[]): Job<undefined> {
-    return new Job(() => this.#handle.remove(this.#toRoots(paths)), WatchError)
+    return this.#command(() => this.#handle.remove(this.#toRoots(paths)))
   }
 
   setIgnore(ignore: Matchers): Job<undefined> {
     matchersCheck(ignore, 'globs')
-    return new Job(() => this.#handle.setFilter(compileFilter({ ...this.#filterOptions, ignore })), WatchError)
+    return this.#command(() => this.#handle.setFilter(compileFilter({ ...this.#filterOptions, ignore })))
+  }
+
+  #command<T>(start: () => binding.Channel<T>): Job<T> {
+    this.#additions.flush()
+    return new Job(start, WatchError)
+  }
+
+  #toAddInput(paths: PathLike | readonly PathLike[], options: AddOptions): binding.AddInput {
+    check.checkOptions(options, addChecks)
+    return { paths: this.#toRoots(paths), recursive: options.recursive }
   }
 
   #toRoots(paths: PathLike | readonly PathLike[]): binding.List {

@@ -1,7 +1,17 @@
+// The options of `watch` and `watchSync`, and their checks.
+
 import * as check from '../checks.js'
 import { EVENT_KINDS, type EventKind } from '../events.js'
 import { type AbortOptions, type ErrorOptions, type FilterOptions, filterChecks } from '../options.js'
 import { type Snapshot, snapshotCheck } from '../snapshot.js'
+
+/** The settings of `awaitWriteFinish`. */
+export interface WriteFinishOptions {
+  /** Where the close can't be seen, a file is finished after this long without a change. Default: 500. */
+  quietMs?: number | undefined
+  /** After the close, wait this long for the writer to open the file again. Default: 0. */
+  afterCloseMs?: number | undefined
+}
 
 /** Options of `watch`. */
 export interface WatchOptions extends FilterOptions, AbortOptions, ErrorOptions {
@@ -9,13 +19,17 @@ export interface WatchOptions extends FilterOptions, AbortOptions, ErrorOptions 
   recursive?: boolean | undefined
   /** Deliver after this much quiet; 0 delivers at once. Default: 50. */
   debounceMs?: number | undefined
-  /** Deliver no later than this after a change, quiet or not. Default: 1000. */
+  /** Deliver no later than this after a change, quiet or not. Default: the larger of 1000 and `debounceMs`. */
   maxWaitMs?: number | undefined
   /**
    * Hold a file's event until its writer is done: until the close where Linux showed the write, and otherwise until
-   * `quietMs` (500) has passed without one. Held files are exempt from `maxWaitMs` and `drain`. Default: `false`.
+   * `quietMs` has passed without one. Held files are exempt from `maxWaitMs` and `drain`. Default: `false`.
    */
-  awaitWriteFinish?: boolean | { quietMs?: number | undefined } | undefined
+  awaitWriteFinish?: boolean | WriteFinishOptions | undefined
+  /** A file is `modified` only if its bytes differ from those last reported. All files are hashed. Default: `false`. */
+  compareContent?: boolean | undefined
+  /** Events other than `deleted` also have `size`, `mtimeMs` and `mode`. Default: `false`. */
+  stat?: boolean | undefined
   /** First report all that exists as `created`. Default: `false`. */
   initial?: boolean | undefined
   /** First report what changed since this snapshot. It takes the place of `initial`. Default: none. */
@@ -50,6 +64,11 @@ export interface AddOptions {
   recursive?: boolean | undefined
 }
 
+const writeFinishChecks: check.Checks<WriteFinishOptions> = {
+  quietMs: check.atLeast(0),
+  afterCloseMs: check.atLeast(0),
+}
+
 /** @internal */
 export const watchChecks: check.Checks<WatchOptions> = {
   ...filterChecks,
@@ -59,9 +78,11 @@ export const watchChecks: check.Checks<WatchOptions> = {
   debounceMs: check.atLeast(0),
   maxWaitMs: check.atLeast(0),
   awaitWriteFinish(value, name) {
-    if (Object(value) === value) check.checkOptions(value, { quietMs: check.atLeast(0) }, `${name}.`)
+    if (Object(value) === value) check.checkOptions(value, writeFinishChecks, `${name}.`)
     else check.boolean(value, name)
   },
+  compareContent: check.boolean,
+  stat: check.boolean,
   initial: check.boolean,
   since: snapshotCheck,
   kinds: check.several(check.oneOf(...EVENT_KINDS)),
@@ -73,3 +94,6 @@ export const watchChecks: check.Checks<WatchOptions> = {
   verifyIntervalMs: check.atLeast(1),
   persistent: check.boolean,
 }
+
+/** @internal */
+export const addChecks: check.Checks<AddOptions> = { recursive: check.boolean }

@@ -1,7 +1,7 @@
 // `watchSync`: the watcher as a blocking iterable, for scripts and workers.
 
 import { atLeast, checkOptions } from '../checks.js'
-import type { WatchEvent } from '../events.js'
+import type { StatEvent, WatchEvent } from '../events.js'
 import type { Matchers } from '../matchers.js'
 import type { PathLike } from '../paths.js'
 import { Snapshot } from '../snapshot.js'
@@ -9,10 +9,10 @@ import { type Backend, Connection, type WatchStats } from './connection.js'
 import { type AddOptions, type SyncWatchOptions, watchChecks } from './options.js'
 
 /** The blocking form of a `Watcher`, whose members are described there. Leaving a loop closes it. */
-export interface SyncWatcher extends Iterable<WatchEvent>, Disposable {
+export interface SyncWatcher<Event extends WatchEvent = WatchEvent> extends Iterable<Event>, Disposable {
   readonly backend: Backend
-  batches(): Iterable<WatchEvent[]>
-  drain(): WatchEvent[]
+  batches(): Iterable<Event[]>
+  drain(): Event[]
   snapshot(): Snapshot
   add(paths: PathLike | readonly PathLike[], options?: AddOptions): void
   remove(paths: PathLike | readonly PathLike[]): void
@@ -21,7 +21,13 @@ export interface SyncWatcher extends Iterable<WatchEvent>, Disposable {
   close(): void
 }
 
+/** With `stat: true`, events other than `deleted` also have `size`, `mtimeMs` and `mode`. */
+export function watchSync(
+  paths: PathLike | readonly PathLike[],
+  options: SyncWatchOptions & { stat: true },
+): SyncWatcher<StatEvent>
 /** The blocking form of `watch`, for scripts and workers. The watcher is ready when this returns. */
+export function watchSync(paths: PathLike | readonly PathLike[], options?: SyncWatchOptions): SyncWatcher
 export function watchSync(paths: PathLike | readonly PathLike[], options: SyncWatchOptions = {}): SyncWatcher {
   checkOptions(options, { ...watchChecks, timeoutMs: atLeast(0) })
   const { timeoutMs = Number.POSITIVE_INFINITY, signal } = options
@@ -65,7 +71,7 @@ export function watchSync(paths: PathLike | readonly PathLike[], options: SyncWa
       return connection.events.takeAll()
     },
     snapshot: () => Snapshot.wrap(connection.snapshot().resultSync()),
-    add: (paths, options = {}) => connection.add(paths, options).resultSync(),
+    add: (paths, options = {}) => connection.addSync(paths, options),
     remove: (paths) => connection.remove(paths).resultSync(),
     setIgnore: (matchers) => connection.setIgnore(matchers).resultSync(),
     get backend() {

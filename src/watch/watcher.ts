@@ -4,7 +4,7 @@
 // condition that is checked again after each message.
 
 import { checkOptions } from '../checks.js'
-import type { WatchEvent } from '../events.js'
+import type { StatEvent, WatchEvent } from '../events.js'
 import type { Matchers } from '../matchers.js'
 import { hold, onAbort } from '../native/runtime.js'
 import type { PathLike } from '../paths.js'
@@ -16,15 +16,15 @@ import { type AddOptions, type WatchOptions, watchChecks } from './options.js'
  * A stream of net changes. Applied in order to the paths that existed at `ready`, its events give the tree on disk.
  * Each is handed out once, to whichever of iteration, `batches` and `drain` asks first. Leaving a loop closes it.
  */
-export interface Watcher extends AsyncIterable<WatchEvent>, AsyncDisposable {
+export interface Watcher<Event extends WatchEvent = WatchEvent> extends AsyncIterable<Event>, AsyncDisposable {
   /** From here on, nothing is missed. A failure to start rejects it, and the iteration. */
   readonly ready: Promise<void>
   /** `'poll'` if it was asked for, or if native events could not be started. */
   readonly backend: Backend
   /** One array for each debounce window. */
-  batches(): AsyncIterable<WatchEvent[]>
+  batches(): AsyncIterable<Event[]>
   /** Every change made before this call and not yet handed out, without waiting for the window to end. */
-  drain(): Promise<WatchEvent[]>
+  drain(): Promise<Event[]>
   /** The tree as the events handed out so far describe it, for `since`. It works after `close` too. */
   snapshot(): Promise<Snapshot>
   /** Watches more roots. What is there is not reported, unless the watcher has `initial`. */
@@ -137,7 +137,7 @@ class AsyncWatcher implements Watcher {
   }
 
   async add(paths: PathLike | readonly PathLike[], options: AddOptions = {}): Promise<void> {
-    await this.#connection.add(paths, options).result()
+    await this.#connection.add(paths, options)
   }
 
   async remove(paths: PathLike | readonly PathLike[]): Promise<void> {
@@ -167,12 +167,15 @@ class AsyncWatcher implements Watcher {
   }
 }
 
+/** With `stat: true`, events other than `deleted` also have `size`, `mtimeMs` and `mode`. */
+export function watch(paths: PathLike | readonly PathLike[], options: WatchOptions & { stat: true }): Watcher<StatEvent>
 /**
  * Watches one path or many, directories or files. A wrong option throws at once.
  *
  * @example
  * for await (const event of watch('src', { gitignore: true })) console.log(event.kind, event.path)
  */
+export function watch(paths: PathLike | readonly PathLike[], options?: WatchOptions): Watcher
 export function watch(paths: PathLike | readonly PathLike[], options: WatchOptions = {}): Watcher {
   checkOptions(options, watchChecks)
   return new AsyncWatcher(new Connection(paths, options), options)

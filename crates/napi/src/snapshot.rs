@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
-use watchpoint_core::index::snapshot::Snapshot;
+use watchpoint_core::index::snapshot::{Snapshot, SnapshotOptions};
 use watchpoint_core::{hash, pool, stat};
 
 use crate::channel::Channel;
-use crate::convert::{JsPath, Weight, or_throw};
+use crate::convert::{EffortInput, JsPath, Weight, or_throw};
 use crate::filter::SharedFilter;
 
 #[napi(js_name = "Snapshot", custom_finalize)]
@@ -41,14 +41,14 @@ pub struct SnapshotInput {
     pub roots: JsPath,
     pub filter: SharedFilter,
     pub hash: Option<bool>,
-    pub concurrency: Option<f64>,
+    pub effort: EffortInput,
 }
 
 #[napi(catch_unwind)]
 pub fn take_snapshot(input: SnapshotInput) -> Channel<JsSnapshot> {
     let (roots, with_hashes) = (input.roots.split(), input.hash.unwrap_or_default());
-    let threads = pool::threads(input.concurrency.map(|count| count as usize));
-    let taken = pool::call(move |job| Snapshot::take(job, &roots, input.filter.0, with_hashes, threads).map(Arc::new));
+    let options = SnapshotOptions { filter: input.filter.0, with_hashes, effort: input.effort.into() };
+    let taken = pool::call(move |job| Snapshot::take(job, &roots, options).map(Arc::new));
     Channel::new(taken, JsSnapshot::new)
 }
 

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
 use watchpoint_core::index::diff::{Event, EventKind};
-use watchpoint_core::watch::{Backend, Output, QUIET, Recursion, WatchOptions, Watcher};
+use watchpoint_core::stat;
+use watchpoint_core::watch::{AddRequest, Backend, Output, Recursion, WatchOptions, Watcher, WriteFinishOptions};
 
 use crate::channel::Channel;
-use crate::convert::{JsPath, Weight, choose, duration};
+use crate::convert::{Failure, JsPath, Numbers, Weight, choose, duration};
 use crate::filter::SharedFilter;
 use crate::snapshot::JsSnapshot;
 
@@ -37,6 +38,8 @@ pub struct WatchInput<'env> {
     pub debounce_ms: Option<f64>,
     pub max_wait_ms: Option<f64>,
     pub await_write_finish: Option<Either<bool, WriteFinishInput>>,
+    pub compare_content: Option<bool>,
+    pub stat: Option<bool>,
     pub initial: Option<bool>,
     pub kinds: Option<Vec<String>>,
     pub ignore_directories: Option<bool>,
@@ -50,6 +53,30 @@ pub struct WatchInput<'env> {
 #[napi(object, object_to_js = false)]
 pub struct WriteFinishInput {
     pub quiet_ms: Option<f64>,
+    pub after_close_ms: Option<f64>,
+}
+
+impl From<WriteFinishInput> for WriteFinishOptions {
+    fn from(input: WriteFinishInput) -> Self {
+        let default = Self::default();
+        Self {
+            quiet: input.quiet_ms.map_or(default.quiet, duration),
+            after_close: input.after_close_ms.map_or(default.after_close, duration),
+        }
+    }
+}
+
+#[napi(object, object_from_js = false)]
+pub struct EventBatch {
+    /// As `pack` makes it.
+    pub events: JsPath,
+    /// With `stat`: the size, the mtime in milliseconds and the mode for each event that is not a deletion.
+    pub stats: Option<Numbers<f64>>,
+}
+
+fn pack_stats(events: &[Event]) -> Numbers<f64> {
+    let metas = events.iter().filter_map(|event| event.after);
+    Numbers(metas.flat_map(|meta| [meta.size as f64, stat::milliseconds(meta.mtime), meta.mode.into()]).collect())
 }
 
 #[napi(object, object_from_js = false)]
@@ -75,8 +102,8 @@ impl ObjectFinalize for JsWatcher {
 #[napi(object, object_from_js = false)]
 pub struct StartedWatcher {
     pub handle: JsWatcher,
-    /// Its first item, null, says that the watcher is ready. The others are packed events.
-    pub channel: Channel<Either<Null, JsPath>>,
+    /// Its first item, null, says that the watcher is ready.
+    pub channel: Channel<Either<Null, EventBatch>>,
 }
 
 #[napi(object, object_to_js = false)]
@@ -102,11 +129,12 @@ pub fn watch(input: WatchInput) -> Result<StartedWatcher> {
         filter: input.filter.0,
         recursion: input.recursive.map_or(default.recursion, recursion),
         debounce: input.debounce_ms.map_or(default.debounce, duration),
-        max_wait: input.max_wait_ms.map_or(default.max_wait, duration),
+        max_wait: input.max_wait_ms.map(duration),
         await_write_finish: input.await_write_finish.and_then(|choice| match choice {
-            Either::A(enabled) => enabled.then_some(QUIET),
-            Either::B(settings) => Some(settings.quiet_ms.map_or(QUIET, duration)),
+            Either::A(enabled) => enabled.then(WriteFinishOptions::default),
+            Either::B(settings) => Some(settings.into()),
         }),
+        compare_content: input.compare_content.unwrap_or(default.compare_content),
         initial: input.initial.unwrap_or(default.initial),
         since: input.since.map(|snapshot| Arc::clone(&snapshot.0)),
         kinds: input.kinds.map_or(Ok(default.kinds), |names| names.iter().map(kind).collect())?,
@@ -118,9 +146,12 @@ pub fn watch(input: WatchInput) -> Result<StartedWatcher> {
         verify_interval: input.verify_interval_ms.map(duration),
     };
     let (watcher, output) = Watcher::start(input.roots.split(), options);
-    let convert = |output| match output {
+    let with_stats = input.stat.unwrap_or_default();
+    let convert = move |output| match output {
         Output::Ready => Either::A(Null),
-        Output::Events(events) => Either::B(pack(&events)),
+        Output::Events(events) => {
+            Either::B(EventBatch { events: pack(&events), stats: with_stats.then(|| pack_stats(&events)) })
+        }
     };
     Ok(StartedWatcher {
         handle: JsWatcher { watcher, weight: Weight::default() },
@@ -152,9 +183,13 @@ impl JsWatcher {
         Channel::new(self.watcher.snapshot(handed_out as u64), JsSnapshot::new)
     }
 
+    /// The result has, for each input, its failure or null.
     #[napi(catch_unwind)]
-    pub fn add(&self, input: AddInput) -> Channel<()> {
-        Channel::new(self.watcher.add(input.paths.split(), input.recursive.map(recursion)), drop)
+    pub fn add(&self, inputs: Vec<AddInput>) -> Channel<Vec<Option<Failure>>> {
+        let request =
+            |input: AddInput| AddRequest { paths: input.paths.split(), recursion: input.recursive.map(recursion) };
+        let results = self.watcher.add(inputs.into_iter().map(request).collect());
+        Channel::new(results, |results| results.into_iter().map(|result| result.err().map(Failure::from)).collect())
     }
 
     #[napi(catch_unwind)]

@@ -16,10 +16,19 @@ use crate::error::{Context, Error, Result};
 use crate::filter::Filter;
 use crate::hash::{self, Blake3Digest};
 use crate::job::Job;
+use crate::progress::{Effort, Meter};
 use crate::scan::{Scanner, Work};
-use crate::stat::{self, Kind};
+use crate::stat::{self, Kind, Stat};
 use crate::sys::{self, Links};
 use crate::{path, pool};
+
+#[derive(Default)]
+pub struct SnapshotOptions {
+    pub filter: Arc<Filter>,
+    /// Also keep each file's BLAKE3 digest.
+    pub with_hashes: bool,
+    pub effort: Effort,
+}
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Entry {
@@ -64,10 +73,18 @@ impl Snapshot {
     }
 
     /// Reads the trees at `roots`, which may be files. A file that can't be hashed is reported, and has no hash.
-    pub fn take(job: &Job, roots: &[Vec<u8>], filter: Arc<Filter>, with_hashes: bool, threads: usize) -> Result<Self> {
+    pub fn take(job: &Job, roots: &[Vec<u8>], options: SnapshotOptions) -> Result<Self> {
+        let SnapshotOptions { filter, with_hashes, effort } = options;
+        let (meter, threads) = (Meter::new(job, effort.progress), effort.threads());
+        meter.stage("scan", 0, 0);
         let scanner = Scanner { filter, stat: true };
         let work = Work { job, threads, problem: &|error| job.problem(error) };
-        let entry = |full: &[u8], stat| Entry { path: full.to_vec(), meta: Meta::from(&stat), hash: None };
+        let entry = |full: &[u8], stat: Stat| {
+            if stat.kind == Kind::File {
+                meter.advance(full, 1, stat.size);
+            }
+            Entry { path: full.to_vec(), meta: Meta::from(&stat), hash: None }
+        };
         let mut entries = Vec::new();
         for root in roots {
             let stat = sys::stat(root, Links::Follow).at("take a snapshot of", root)?;
@@ -79,8 +96,12 @@ impl Snapshot {
         }
         stat::settle(entries.iter().map(|entry| entry.meta.ctime).max().unwrap_or(0));
         if with_hashes {
-            let files = entries.iter_mut().filter(|entry| entry.meta.kind == Kind::File).collect();
-            let meter = crate::progress::Meter::new(job, false);
+            let files: Vec<&mut Entry> = entries.iter_mut().filter(|entry| entry.meta.kind == Kind::File).collect();
+            meter.stage(
+                "hash",
+                files.len() as u64,
+                files.iter().fold(0, |sum, file| sum.saturating_add(file.meta.size)),
+            );
             pool::run(threads, files, |reader: &mut hash::Reader, entry: &mut Entry, _| {
                 match reader.blake3(&entry.path, &meter) {
                     Ok(digest) => entry.hash = Some(Box::new(digest)),
@@ -89,6 +110,7 @@ impl Snapshot {
                 Ok(())
             })?;
         }
+        meter.finish();
         Ok(Self::new(roots.iter().map(|root| root.as_slice().into()).collect(), entries))
     }
 

@@ -9,8 +9,9 @@ use hashbrown::{HashMap, HashSet};
 use super::resolve::{Step, resolve};
 use super::source::{Hint, Interest, Mask, Source, WatchId, WatchRef, WatchRequest};
 use crate::index::tree::Name;
+use crate::path;
 use crate::stat::Kind;
-use crate::sys::Links;
+use crate::sys::{self, Links};
 
 /// How often to resolve a path that keeps changing before falling back to polling it.
 const MOST_ATTEMPTS: usize = 4;
@@ -43,8 +44,10 @@ struct Origin {
     name: Name,
 }
 
+#[derive(Clone)]
 struct Watch {
     reference: WatchRef,
+    interest: Interest,
     role: Role,
 }
 
@@ -64,19 +67,41 @@ pub struct Ancestors {
     by_path: HashMap<PathId, Vec<Watch>>,
     by_origin: HashMap<Origin, HashSet<Affected>>,
     polled: HashSet<PathId>,
+    /// For some directories, a path that is a file in it and whose watches are up to date. Another file there needs
+    /// the same ones, and takes references to them without a system call. Bundlers add files by the thousand.
+    siblings: HashMap<Vec<u8>, PathId>,
 }
 
 impl Ancestors {
-    /// Watches the way to `target` and to each of `dependencies`, in place of whatever `id` had.
+    /// Watches the way to `target`, in place of whatever `id` had. Unless the target is a file, it also watches the
+    /// way to each of its `dependencies`.
     ///
     /// Only changes after this call raise hints, so the caller must look at the path afterwards.
-    pub fn watch(&mut self, source: &Source, id: PathId, target: &[u8], dependencies: &[Vec<u8>]) {
-        let mut new = NewWatches { source, watches: Vec::new(), is_complete: source.is_exact() };
-        new.add_path(target, Role::Target);
-        for dependency in dependencies {
-            new.add_path(dependency, Role::Dependency);
-        }
+    pub fn watch(&mut self, source: &Source, id: PathId, target: &[u8], dependencies: impl FnOnce() -> Vec<Vec<u8>>) {
+        // A path is watched again because something on its way may have changed, so this empties `siblings`.
         let old = self.forget(id);
+        let (directory, name) = path::split(target);
+        let mut new =
+            NewWatches { source, watches: Vec::new(), is_complete: source.is_exact(), has_changed_meanwhile: false };
+        let sibling = self.siblings.get(directory).and_then(|sibling| self.by_path.get(sibling));
+        let has_sibling = sibling.is_some();
+        if !sibling.is_some_and(|sibling| new.add_file_beside(target, sibling)) {
+            let steps = new.add_path(target, Role::Target);
+            match steps.as_slice() {
+                [way @ .., last] if last.is_last && last.found(Kind::File) => {
+                    // If the path itself is a symlink, the way goes on past its directory.
+                    let is_plain = way.iter().all(|step| !(step.found(Kind::Symlink) && step.name == name));
+                    if is_plain && new.is_complete && !new.has_changed_meanwhile && !has_sibling {
+                        self.siblings.insert(directory.to_vec(), id);
+                    }
+                }
+                _ => {
+                    for dependency in dependencies() {
+                        new.add_path(&dependency, Role::Dependency);
+                    }
+                }
+            }
+        }
         for (origin, role) in new.watches.iter().flat_map(Watch::origins) {
             self.by_origin.entry(origin).or_default().insert(Affected { path: id, role });
         }
@@ -91,7 +116,10 @@ impl Ancestors {
     /// Stops attending to a path, and returns its watches for the caller to release.
     pub fn forget(&mut self, id: PathId) -> Vec<WatchRef> {
         self.polled.remove(&id);
-        let watches = self.by_path.remove(&id).unwrap_or_default();
+        let Some(watches) = self.by_path.remove(&id) else { return Vec::new() };
+        if !self.siblings.is_empty() {
+            self.siblings = HashMap::new();
+        }
         for (origin, role) in watches.iter().flat_map(Watch::origins) {
             let Some(affected) = self.by_origin.get_mut(&origin) else { continue };
             affected.remove(&Affected { path: id, role });
@@ -100,6 +128,10 @@ impl Ancestors {
             }
         }
         watches.into_iter().map(|watch| watch.reference).collect()
+    }
+
+    pub fn is_watching(&self, id: PathId) -> bool {
+        self.by_path.contains_key(&id)
     }
 
     pub fn paths(&self) -> impl Iterator<Item = PathId> {
@@ -130,22 +162,43 @@ struct NewWatches<'a> {
     watches: Vec<Watch>,
     /// Every change on the way will raise a hint.
     is_complete: bool,
+    /// The path had to be resolved more than once, so some of the watches may be for what it meant before.
+    has_changed_meanwhile: bool,
 }
 
 impl NewWatches<'_> {
-    /// `role` is that of the path's last name.
-    fn add_path(&mut self, full: &[u8], role: Role) {
+    /// Watches a file through the watches of another file in its directory. Returns `false` if it is not a file.
+    fn add_file_beside(&mut self, full: &[u8], sibling: &[Watch]) -> bool {
+        for watch in sibling.iter().filter(|watch| watch.interest != Interest::File) {
+            let mut watch = watch.clone();
+            if watch.role == Role::Target {
+                watch.reference.only = Some(path::split(full).1.into());
+            }
+            self.source.watch_again(&watch.reference, watch.interest);
+            self.watches.push(watch);
+        }
+        // The name is watched by now, so whatever happens to it after this `stat` raises a hint.
+        let Some(stat) = sys::stat(full, Links::Keep).ok().filter(|stat| stat.kind == Kind::File) else { return false };
+        let request = WatchRequest { path: full, interest: Interest::File, links: Links::Follow, only: None };
+        self.add(&request, stat.device, Role::Target);
+        true
+    }
+
+    /// `role` is that of the path's last name. Returns the steps that the path was found to have.
+    fn add_path(&mut self, full: &[u8], role: Role) -> Vec<Step> {
         // A change between resolving and watching raises no hint, so the path is resolved again until it holds still.
         let mut steps = resolve(full);
-        for _ in 0..MOST_ATTEMPTS {
+        for attempt in 1..=MOST_ATTEMPTS {
             for (index, step) in steps.iter().enumerate() {
                 self.add_step(step, steps.get(index + 1), role);
             }
             if std::mem::replace(&mut steps, resolve(full)) == steps {
-                return;
+                break;
             }
+            self.is_complete &= attempt < MOST_ATTEMPTS;
+            self.has_changed_meanwhile = true;
         }
-        self.is_complete = false;
+        steps
     }
 
     fn add_step(&mut self, step: &Step, next: Option<&Step>, last_role: Role) {
@@ -169,9 +222,11 @@ impl NewWatches<'_> {
 
     fn add(&mut self, request: &WatchRequest, device: u64, role: Role) {
         match self.source.watch(request, device) {
-            Ok(Some(id)) => {
-                self.watches.push(Watch { reference: WatchRef { id, only: request.only.map(Name::from) }, role })
-            }
+            Ok(Some(id)) => self.watches.push(Watch {
+                reference: WatchRef { id, only: request.only.map(Name::from) },
+                interest: request.interest,
+                role,
+            }),
             Ok(None) | Err(_) => self.is_complete = false,
         }
     }

@@ -16,8 +16,9 @@ use crate::index::snapshot::Snapshot;
 /// What checkpoints come from once the engine has ended.
 pub enum FinalState {
     Stopped(Box<Pipeline>),
-    /// The watcher never became ready. Its checkpoint is the one that it would have started from, if it had one.
-    NeverReady(Result<Arc<Snapshot>>),
+    /// There is no index, mostly because the watcher never became ready. Its checkpoint is then the one that it would
+    /// have started from, if it had one.
+    WithoutIndex(Result<Arc<Snapshot>>),
 }
 
 enum Phase {
@@ -92,13 +93,14 @@ fn answer_when_ended(command: Command, state: &Arc<FinalState>) {
     match command {
         Command::RequestBatch { .. } => {}
         Command::Drain { reply, .. } | Command::Remove { reply, .. } => reply.reply(Ok(())),
-        Command::Add { reply, .. } | Command::SetFilter { reply, .. } => reply.reply(Err(closed())),
+        Command::Add { reply, .. } => reply.reply(Err(closed())),
+        Command::SetFilter { reply, .. } => reply.reply(Err(closed())),
         Command::Snapshot { handed_out, reply } => {
             let state = Arc::clone(state);
             reply.spawn(move |reply| {
                 reply.send(match &*state {
                     FinalState::Stopped(pipeline) => Arc::new(pipeline.checkpoint(handed_out)),
-                    FinalState::NeverReady(checkpoint) => checkpoint.clone()?,
+                    FinalState::WithoutIndex(checkpoint) => checkpoint.clone()?,
                 })
             });
         }

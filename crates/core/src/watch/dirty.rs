@@ -11,6 +11,7 @@ use super::index::Index;
 use super::source::{Hint, Mask};
 use super::write_finish::Writer;
 use crate::filter::gitignore;
+use crate::index::meta::Identity;
 use crate::index::tree::{Name, NodeId};
 
 /// What the hints for one name add up to.
@@ -23,10 +24,15 @@ pub struct Marks {
     /// The latest hint was a deletion or a move away.
     pub was_removed: bool,
     pub writer: Writer,
+    /// The mode, the owner or another attribute was set, perhaps to what it was already.
+    pub were_attributes_set: bool,
+    /// If the file was renamed to this name, the identity that the index has for it under its old name.
+    pub former_identity: Option<Identity>,
 }
 
 impl Marks {
-    fn note_write(&mut self, hint: &Hint) {
+    fn note(&mut self, hint: &Hint) {
+        self.were_attributes_set |= hint.has(Mask::ATTRIB);
         if hint.has(Mask::MODIFY) {
             self.was_written = true;
             self.writer = Writer::Open;
@@ -77,17 +83,20 @@ impl DirtySet {
         self.names.contains_key(child)
     }
 
-    /// Records a hint from an exact source for a name in a directory. `node` is that name's, if the index has it.
-    pub fn record(&mut self, child: Child, node: Option<NodeId>, hint: &Hint) {
+    /// Records a hint from an exact source for a name in a directory.
+    pub fn record(&mut self, index: &Index, child: Child, hint: &Hint) {
+        let node = index.tree().child(child.directory, &child.name);
         if hint.has(Mask::MODIFY | Mask::NAME_ADDED) {
             self.evidence.written.extend(node);
         } else if hint.has(Mask::DELETE) {
             self.evidence.unlinked.extend(node);
         }
         let marks = self.names.entry(child).or_default();
-        marks.note_write(hint);
+        marks.note(hint);
         if hint.has(Mask::MOVED_FROM) {
-            self.renames.insert(hint.cookie, *marks);
+            // Once the name has changed hands, its node is that of another file.
+            let indexed = node.filter(|_| marks.depth == Depth::Shallow).map(|id| index.tree()[id].meta().identity());
+            self.renames.insert(hint.cookie, Marks { former_identity: marks.former_identity.or(indexed), ..*marks });
         }
         if hint.has(Mask::NAME_CHANGED) {
             // Earlier marks were about another file. One that was renamed brings its own along.
@@ -105,7 +114,7 @@ impl DirtySet {
 
     /// Records what a hint from an exact source says of writes to a root or a followed symlink.
     pub fn record_target_write(&mut self, id: NodeId, hint: &Hint) {
-        self.paths.entry(id).or_default().note_write(hint);
+        self.paths.entry(id).or_default().note(hint);
         if hint.has(Mask::MODIFY | Mask::NAME_ADDED) {
             self.evidence.written.insert(id);
         }
@@ -116,6 +125,7 @@ impl DirtySet {
         self.evidence.lost_since = Some(self.evidence.lost_since.map_or(since, |earlier| earlier.min(since)));
         for marks in self.names.values_mut().chain(self.paths.values_mut()) {
             marks.writer = Writer::Unknown;
+            marks.were_attributes_set = false;
         }
     }
 

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use super::control::{Control, FinalState};
-use super::engine::Engine;
-use super::messages::{Command, Output, Recursion, Stats, closed};
+use super::control::Control;
+use super::lifecycle;
+use super::messages::{AddRequest, Command, Output, Stats};
 use super::options::{Backend, WatchOptions};
 use super::source::NATIVE_NAME;
+use crate::error::Result;
 use crate::filter::Filter;
 use crate::index::snapshot::Snapshot;
 use crate::job::{self, Receiver, Sender};
@@ -23,25 +24,9 @@ impl Watcher {
     pub fn start(roots: Vec<Vec<u8>>, options: WatchOptions) -> (Self, Receiver<Output>) {
         let backend = if options.backend == Backend::Poll { "poll" } else { NATIVE_NAME };
         let control = Arc::new(Control::new(Stats { backend, ..Stats::default() }));
-        let (watcher, inbox) = (Self { control: Arc::clone(&control) }, Arc::clone(control.inbox()));
-        let receiver = job::stream(move |output| {
-            output.on_cancel(move || inbox.wake());
-            let (state, outcome) = match job::guarded(|| Engine::start(&roots, &options, &control, output)) {
-                Ok(mut engine) => {
-                    let outcome = job::guarded(|| engine.run());
-                    (FinalState::Stopped(Box::new(engine.stop())), outcome)
-                }
-                Err(error) => {
-                    let nothing = || Snapshot::new(roots.iter().map(|root| root[..].into()).collect(), Vec::new());
-                    let start = options.since.clone().or_else(|| options.initial.then(|| Arc::new(nothing())));
-                    let why_not = if output.is_cancelled() { closed() } else { error.clone() };
-                    (FinalState::NeverReady(start.ok_or(why_not)), Err(error))
-                }
-            };
-            control.end(state);
-            if output.is_cancelled() { Ok(()) } else { outcome }
-        });
-        (watcher, receiver)
+        let (output, receiver) = job::channel();
+        lifecycle::spawn(roots, options, &control, output);
+        (Self { control }, receiver)
     }
 
     fn request<T>(&self, command: impl FnOnce(Sender<T>) -> Command) -> Receiver<T> {
@@ -65,9 +50,9 @@ impl Watcher {
         self.request(|reply| Command::Snapshot { handed_out, reply })
     }
 
-    /// Adds all of `paths` as roots, or none. Without `recursion`, the watcher's own applies.
-    pub fn add(&self, paths: Vec<Vec<u8>>, recursion: Option<Recursion>) -> Receiver<()> {
-        self.request(|reply| Command::Add { paths, recursion, reply })
+    /// Adds roots in one pass. The answer has a result for each request, since each fails or succeeds by itself.
+    pub fn add(&self, requests: Vec<AddRequest>) -> Receiver<Vec<Result<()>>> {
+        self.request(|reply| Command::Add { requests, reply })
     }
 
     /// Removes roots, without events. A path that is not a root is passed over.
@@ -75,7 +60,7 @@ impl Watcher {
         self.request(|reply| Command::Remove { paths, reply })
     }
 
-    /// Replaces the filter's `ignore`. What it newly hides is reported as deleted, and what it newly shows as created.
+    /// Replaces the filter. What it newly hides is reported as deleted, and what it newly shows as created.
     pub fn set_filter(&self, filter: Arc<Filter>) -> Receiver<()> {
         self.request(|reply| Command::SetFilter { filter, reply })
     }

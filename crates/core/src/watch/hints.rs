@@ -19,8 +19,10 @@ use crate::sys::{self, Links};
 /// What a batch of hints amounted to.
 #[derive(Default)]
 pub struct Activity {
-    /// Some hint was about something that is watched.
-    pub is_relevant: bool,
+    /// What the hints were about. With an empty name it is the node itself.
+    pub touched: Vec<Child>,
+    /// Something else was made dirty, as by an overflow or a mount.
+    pub has_other_changes: bool,
     pub has_new_directory: bool,
 }
 
@@ -70,8 +72,12 @@ impl<'a> HintReader<'a> {
         self.activity
     }
 
-    fn note_activity(&mut self, hint: &Hint) {
-        self.activity.is_relevant = true;
+    fn note_activity(&mut self, directory: NodeId, name: &[u8], hint: &Hint) {
+        let child = Child { directory, name: name.into() };
+        // A file's create, modify and close mostly follow each other directly.
+        if self.activity.touched.last() != Some(&child) {
+            self.activity.touched.push(child);
+        }
         self.activity.has_new_directory |= hint.has(Mask::NAME_ADDED) && hint.has(Mask::IS_DIRECTORY);
     }
 
@@ -82,7 +88,7 @@ impl<'a> HintReader<'a> {
             if affected.role == Role::Target && self.source.is_exact() {
                 self.dirty.record_target_write(affected.path, hint);
             }
-            self.note_activity(hint);
+            self.note_activity(affected.path, &[], hint);
         }
     }
 
@@ -93,7 +99,7 @@ impl<'a> HintReader<'a> {
             if hint.has(Mask::UNKNOWN) {
                 self.dirty.rescan(directory, Depth::Shallow);
             }
-            return self.note_activity(hint);
+            return self.note_activity(directory, &hint.name, hint);
         }
         // A .gitignore counts even if it is filtered out itself, and so does a .git, at which the outer rules stop. The
         // listing reads them, and finds out if the rules have changed.
@@ -101,7 +107,7 @@ impl<'a> HintReader<'a> {
             && (hint.has(Mask::NAME_CHANGED) || hint.has(Mask::MODIFY) && !hint.has(Mask::IS_DIRECTORY));
         if self.index.filter().options.gitignore && (*hint.name == *gitignore::FILE_NAME || changes_repository) {
             self.dirty.rescan(directory, Depth::Shallow);
-            self.note_activity(hint);
+            self.note_activity(directory, &hint.name, hint);
         }
         let child = Child { directory, name: hint.name.clone() };
         let node = self.index.tree().child(directory, &hint.name);
@@ -114,8 +120,8 @@ impl<'a> HintReader<'a> {
 
     fn read_exact(&mut self, child: Child, node: Option<NodeId>, hint: &Hint) {
         if node.is_some() || self.dirty.has_name(&child) || !self.is_filtered_out(child.directory, hint) {
-            self.dirty.record(child, node, hint);
-            self.note_activity(hint);
+            self.note_activity(child.directory, &hint.name, hint);
+            self.dirty.record(self.index, child, hint);
         } else if hint.has(Mask::MODIFY) {
             self.filtered_writes.insert(child);
         }
@@ -140,7 +146,7 @@ impl<'a> HintReader<'a> {
             None if self.is_filtered_out(directory, hint) => return,
             None => self.dirty.rescan(directory, Depth::Shallow),
         }
-        self.note_activity(hint);
+        self.note_activity(directory, &hint.name, hint);
     }
 
     /// Hints for ignored names are dropped this early so that writes to an ignored log don't delay other events.
@@ -160,7 +166,7 @@ impl<'a> HintReader<'a> {
             let Ok(stat) = sys::stat(&path::join(&tree.path(directory), &name), Links::Keep) else { continue };
             if stat.links > 1 && tree.with_inode(stat.inode).next().is_some() {
                 self.dirty.check_written_inode(self.index, stat.inode);
-                self.activity.is_relevant = true;
+                self.activity.has_other_changes = true;
             }
         }
     }
@@ -171,7 +177,7 @@ impl<'a> HintReader<'a> {
         for id in self.ancestors.paths() {
             if path::real(&self.index.tree().path(id)).map_or(true, |real| path::overlap(&real, mount_point)) {
                 self.dirty.resolve(id, Depth::Recursive);
-                self.activity.is_relevant = true;
+                self.activity.has_other_changes = true;
             }
         }
     }

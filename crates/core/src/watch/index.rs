@@ -180,6 +180,19 @@ impl Index {
         self.roots.len().saturating_sub(self.directory_roots)
     }
 
+    /// The path and the metadata of each regular file that a root shows.
+    pub fn files_of(&self, root: NodeId) -> impl Iterator<Item = (Vec<u8>, Meta)> {
+        let shown_file = |id| Some((id, self.tree[id].shown_meta().filter(|meta| meta.kind == Kind::File)?));
+        self.tree.subtree(root).into_iter().filter_map(shown_file).map(|(id, meta)| (self.tree.path(id), meta))
+    }
+
+    /// Whether any root shows the path.
+    pub fn shows(&self, full: &[u8]) -> bool {
+        self.roots_covering(full)
+            .into_iter()
+            .any(|root| self.tree.find(root, full).is_some_and(|id| self.tree[id].is_shown()))
+    }
+
     /// Adds a root that nothing is known of yet.
     pub fn add_root(&mut self, full: &[u8], max_depth: u32, reporting: Reporting) -> NodeId {
         let id = self.tree.insert(None, full.into(), Meta::default());

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::index::diff::Event;
 use crate::index::snapshot::Snapshot;
@@ -33,12 +33,19 @@ pub enum Recursion {
     NonRecursive,
 }
 
+/// Roots that are added together or not at all.
+pub struct AddRequest {
+    pub paths: Vec<Vec<u8>>,
+    /// By default the watcher's own.
+    pub recursion: Option<Recursion>,
+}
+
 /// The methods of `Watcher` describe these. `handed_out` is how many events the consumer's loop has been given so far.
 pub enum Command {
     RequestBatch { handed_out: u64 },
     Drain { handed_out: u64, reply: Sender<()> },
     Snapshot { handed_out: u64, reply: Sender<Arc<Snapshot>> },
-    Add { paths: Vec<Vec<u8>>, recursion: Option<Recursion>, reply: Sender<()> },
+    Add { requests: Vec<AddRequest>, reply: Sender<Vec<Result<()>>> },
     Remove { paths: Vec<Vec<u8>>, reply: Sender<()> },
     SetFilter { filter: Arc<Filter>, reply: Sender<()> },
 }

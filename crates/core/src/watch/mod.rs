@@ -10,6 +10,7 @@
 //! | `hints`, `dirty` | turn hints into the names and directories to look at |
 //! | `reconcile` | looks at those, and updates the `index` |
 //! | `changes` | holds the net changes until they are sent |
+//! | `delivery` | turns them into a batch of events |
 //! | `outbox` | holds the events that were sent, for `checkpoint` to undo |
 //!
 //! `pipeline` owns these parts and connects them, `engine` decides when each step is taken, and `handle` is what
@@ -20,12 +21,15 @@ mod changes;
 mod checkpoint;
 mod control;
 mod coverage;
+mod delivery;
 mod depth;
+mod digests;
 mod dirty;
 mod engine;
 mod handle;
 mod hints;
 mod index;
+mod lifecycle;
 mod messages;
 mod options;
 mod outbox;
@@ -43,5 +47,5 @@ mod tick;
 mod write_finish;
 
 pub use handle::Watcher;
-pub use messages::{Output, Recursion, Stats};
-pub use options::{Backend, QUIET, WatchOptions};
+pub use messages::{AddRequest, Output, Recursion, Stats};
+pub use options::{Backend, WatchOptions, WriteFinishOptions};

@@ -8,8 +8,22 @@ use crate::filter::Filter;
 use crate::index::diff::{Event, EventKind};
 use crate::index::snapshot::Snapshot;
 
-/// How long a file must be quiet when `awaitWriteFinish` names no time.
-pub const QUIET: Duration = Duration::from_millis(500);
+/// The least that `max_wait` is by default.
+const DEFAULT_MAX_WAIT: Duration = Duration::from_secs(1);
+
+#[derive(Debug, Clone, Copy)]
+pub struct WriteFinishOptions {
+    /// Where the close can't be seen, a file is finished after this long without a change.
+    pub quiet: Duration,
+    /// After the close, this is how long the writer has to open the file again.
+    pub after_close: Duration,
+}
+
+impl Default for WriteFinishOptions {
+    fn default() -> Self {
+        Self { quiet: Duration::from_millis(500), after_close: Duration::ZERO }
+    }
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Backend {
@@ -26,9 +40,12 @@ pub struct WatchOptions {
     pub filter: Arc<Filter>,
     pub recursion: Recursion,
     pub debounce: Duration,
-    pub max_wait: Duration,
-    /// Hold a file's event until it is closed or, where that can't be seen, has been quiet this long.
-    pub await_write_finish: Option<Duration>,
+    /// By default the larger of one second and `debounce`.
+    pub max_wait: Option<Duration>,
+    /// Hold a file's event until its writer is done.
+    pub await_write_finish: Option<WriteFinishOptions>,
+    /// A file is modified only if its bytes differ from those last reported.
+    pub compare_content: bool,
     pub initial: bool,
     pub since: Option<Arc<Snapshot>>,
     pub kinds: Vec<EventKind>,
@@ -46,8 +63,9 @@ impl Default for WatchOptions {
             filter: Arc::default(),
             recursion: Recursion::Recursive,
             debounce: Duration::from_millis(50),
-            max_wait: Duration::from_secs(1),
+            max_wait: None,
             await_write_finish: None,
+            compare_content: false,
             initial: false,
             since: None,
             kinds: EventKind::ALL.to_vec(),
@@ -62,6 +80,10 @@ impl Default for WatchOptions {
 }
 
 impl WatchOptions {
+    pub(super) fn max_wait(&self) -> Duration {
+        self.max_wait.unwrap_or(self.debounce.max(DEFAULT_MAX_WAIT))
+    }
+
     /// How many levels below a root are watched.
     pub(super) fn max_depth(&self, recursion: Recursion) -> u32 {
         let by_filter = self.filter.options.max_depth.unwrap_or(u32::MAX);

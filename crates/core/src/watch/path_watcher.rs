@@ -38,7 +38,7 @@ impl PathWatcher {
 
     fn watch_stale_paths(&mut self) {
         for id in self.stale.drain() {
-            self.ancestors.watch(&self.source, id, &self.paths[id as usize], &[]);
+            self.ancestors.watch(&self.source, id, &self.paths[id as usize], Vec::new);
         }
     }
 

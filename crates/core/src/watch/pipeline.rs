@@ -16,7 +16,9 @@ use super::ancestors::Ancestors;
 use super::changes::PendingChanges;
 use super::checkpoint::{self, History};
 use super::coverage::Coverage;
+use super::delivery::{Delivery, Selection};
 use super::depth::Depth;
+use super::digests::{Compare, Digests};
 use super::dirty::DirtySet;
 use super::hints::{Activity, HintReader};
 use super::index::Index;
@@ -31,9 +33,10 @@ use super::tick::TickGuard;
 use super::write_finish::{WriteFinish, Writer};
 use crate::error::{Error, Result};
 use crate::filter::Filter;
-use crate::index::diff::{self, Change, Content, Event, EventKind};
+use crate::index::diff::Event;
 use crate::index::meta::Identity;
 use crate::index::snapshot::Snapshot;
+use crate::index::tree::NodeId;
 use crate::job::Job;
 use crate::sys;
 
@@ -45,6 +48,7 @@ pub struct Pipeline {
     ancestors: Ancestors,
     changes: PendingChanges,
     outbox: Outbox,
+    digests: Digests,
     problems: Problems,
     tick_guard: TickGuard,
     write_finish: Option<WriteFinish>,
@@ -61,6 +65,7 @@ impl Pipeline {
             ancestors: Ancestors::default(),
             changes: PendingChanges::default(),
             outbox: Outbox::default(),
+            digests: Digests::new(if options.compare_content { Compare::AllFiles } else { Compare::CtimeOnlyChanges }),
             problems: Problems::default(),
             tick_guard: TickGuard::default(),
             write_finish: options.await_write_finish.map(WriteFinish::new),
@@ -80,6 +85,10 @@ impl Pipeline {
         self.dirty.len()
     }
 
+    pub fn path_of(&self, id: NodeId) -> Vec<u8> {
+        self.index.tree().path(id)
+    }
+
     // From hints and timers to the dirty set.
 
     pub fn read_hints(&mut self, batch: &HintBatch) -> Activity {
@@ -92,7 +101,7 @@ impl Pipeline {
             }
             self.source.forget_devices();
             self.mark_everything();
-            activity.is_relevant = true;
+            activity.has_other_changes = true;
         }
         activity
     }
@@ -147,15 +156,30 @@ impl Pipeline {
         Ok(())
     }
 
-    pub fn add_roots<'path>(&mut self, job: &Job, roots: impl Iterator<Item = NewRoot<'path>>) -> Result<()> {
-        self.pass().add_roots(job, roots)?;
+    pub fn add_roots<'path>(&mut self, job: &Job, roots: impl Iterator<Item = NewRoot<'path>>) -> Result<Vec<NodeId>> {
+        let added = self.pass().add_roots(job, roots)?;
         self.release_closed_files();
-        Ok(())
+        Ok(added)
+    }
+
+    /// With `compare_content`, hashes the files of new roots that no event is going to report.
+    pub fn hash_known_files(&mut self, job: &Job, roots: &[NodeId]) -> Result<()> {
+        if !self.digests.has_all_files() {
+            return Ok(());
+        }
+        let files = roots.iter().flat_map(|&root| self.index.files_of(root));
+        let unhashed = files.filter(|(full, _)| !self.changes.contains(full) && self.digests.get(full).is_none());
+        self.digests.add_known_files(job, &unhashed.collect::<Vec<_>>())
     }
 
     /// Nothing may be dirty.
     pub fn remove_roots(&mut self, paths: &[Vec<u8>]) {
+        let roots = paths.iter().flat_map(|full| self.index.roots_at(full)).filter(|_| !self.digests.is_empty());
+        let hashed: Vec<Vec<u8>> = roots.flat_map(|&root| self.index.files_of(root)).map(|(full, _)| full).collect();
         self.pass().remove_roots(paths);
+        for full in hashed.iter().filter(|full| !self.index.shows(full)) {
+            self.digests.remove(full);
+        }
         for (full, change) in self.changes.take_all() {
             if let Some(kept) = overlap::after_root_removal(&self.index, &full, change) {
                 self.changes.add(full, kept);
@@ -176,6 +200,12 @@ impl Pipeline {
     pub fn resume(&mut self, checkpoint: &Snapshot) {
         self.pass().restore_unreadable(checkpoint);
         self.changes = checkpoint::changes_since(checkpoint, &self.index);
+        if self.digests.has_all_files() {
+            let is_known = |full: &[u8]| self.changes.contains(full) || self.index.shows(full);
+            for entry in checkpoint.entries().iter().filter(|entry| entry.hash.is_some() && is_known(&entry.path)) {
+                self.digests.extend_from(entry);
+            }
+        }
         if let Some(write_finish) = &mut self.write_finish {
             for new in self.changes.iter().filter_map(|(_, change)| change.after) {
                 write_finish.hold(&new, Instant::now());
@@ -187,7 +217,7 @@ impl Pipeline {
 
     fn release_closed_files(&mut self) {
         if let Some(write_finish) = &mut self.write_finish {
-            write_finish.end_pass(|identity| ask_kernel_for_writer(&self.index, identity));
+            write_finish.end_pass(Instant::now(), |identity| ask_kernel_for_writer(&self.index, identity));
         }
     }
 
@@ -219,29 +249,26 @@ impl Pipeline {
         self.tick_guard.wait();
     }
 
-    /// Turns the pending changes into a batch of events, and keeps it in the outbox. Held files stay pending.
-    pub fn take_events(&mut self, options: &WatchOptions) -> Option<Arc<[Event]>> {
+    /// Turns pending changes into a batch of events, and keeps that in the outbox.
+    pub fn take_events(
+        &mut self,
+        job: &Job,
+        options: &WatchOptions,
+        selection: &Selection,
+    ) -> Result<Option<Arc<[Event]>>> {
         if self.changes.is_empty() {
-            return None;
+            return Ok(None);
         }
         self.guard_against_missed_writes();
-        let rules = diff::Rules {
-            pair_moves: options.kinds.contains(&EventKind::Moved),
-            attributes: options.attributes,
-            compare_content: &|_, _| Content::Unknown,
-        };
-        let mut events = diff::events(self.changes.take_all(), &rules);
-        let is_held = |event: &mut Event| {
-            let is_unfinished = |new| self.write_finish.as_ref().is_some_and(|write_finish| write_finish.is_held(&new));
-            event.kind != EventKind::Moved && event.after.is_some_and(is_unfinished)
-        };
-        for Event { path, root, before, after, .. } in events.extract_if(.., is_held) {
-            self.changes.add(path, Change { root, before, after, written: before.is_some() });
+        let write_finish = self.write_finish.as_ref();
+        let delivery = Delivery { options, changes: &mut self.changes, digests: &mut self.digests, write_finish };
+        let events = delivery.take_events(job, selection)?;
+        if events.is_empty() {
+            return Ok(None);
         }
-        events.retain(|event| options.reports(event));
-        let batch = (!events.is_empty()).then(|| Arc::<[Event]>::from(events))?;
+        let batch = Arc::<[Event]>::from(events);
         self.outbox.push(Arc::clone(&batch));
-        Some(batch)
+        Ok(Some(batch))
     }
 
     /// The consumer has been handed this many events in all.
@@ -258,7 +285,8 @@ impl Pipeline {
 
     /// The tree as the first `handed_out` events describe it.
     pub fn checkpoint(&self, handed_out: u64) -> Snapshot {
-        History { index: &self.index, changes: &self.changes, outbox: &self.outbox }.checkpoint(handed_out)
+        History { index: &self.index, changes: &self.changes, outbox: &self.outbox, digests: &self.digests }
+            .checkpoint(handed_out)
     }
 
     /// Releases all watches. What is left serves for checkpoints.

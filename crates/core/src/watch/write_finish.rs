@@ -1,13 +1,15 @@
 //! `awaitWriteFinish`: the files whose events are held back because they are still being written.
 //!
 //! A file is held from the moment that a pass finds it changed. If inotify has shown its writer, it is released when
-//! the writer closes it. Otherwise it is released once it has not changed for the quiet period. Files are known by
-//! their inode, so renaming one does not release it. The time is always an argument, and nothing here touches the disk.
+//! the writer closes it and does not come back. Otherwise it is released once it has not changed for the quiet period,
+//! unless the kernel says that it is open for writing. Files are known by their inode, so renaming one does not
+//! release it. The time is always an argument, and nothing here touches the disk.
 
 use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
 
+use super::options::WriteFinishOptions;
 use crate::index::meta::{Identity, Meta};
 use crate::stat::Kind;
 
@@ -34,6 +36,7 @@ struct HeldFile {
 
 pub struct WriteFinish {
     quiet: Duration,
+    after_close: Duration,
     files: HashMap<Identity, HeldFile>,
     /// The held files for which the current pass has a close.
     closed: Vec<Identity>,
@@ -43,8 +46,10 @@ pub struct WriteFinish {
 }
 
 impl WriteFinish {
-    pub fn new(quiet: Duration) -> Self {
-        Self { quiet, files: HashMap::new(), closed: Vec::new(), next_review: None, writes_seen: 0 }
+    pub fn new(WriteFinishOptions { quiet, after_close }: WriteFinishOptions) -> Self {
+        // A writer whose close can't be seen gets as long to come back as any other.
+        let quiet = quiet.max(after_close);
+        Self { quiet, after_close, files: HashMap::new(), closed: Vec::new(), next_review: None, writes_seen: 0 }
     }
 
     /// Holds a file whose content has changed.
@@ -68,12 +73,17 @@ impl WriteFinish {
         }
     }
 
-    /// Releases the files that were closed, unless another writer has them open. This waits for the end of the pass,
+    /// Releases the files that were closed, or starts their wait for the writer to come back, unless another writer has
+    /// them open. This is left to the end of the pass,
     /// because a pass that finds a file's other hard links changed holds the file again.
-    pub fn end_pass(&mut self, ask_kernel: impl Fn(Identity) -> Writer) {
+    pub fn end_pass(&mut self, now: Instant, ask_kernel: impl Fn(Identity) -> Writer) {
         for identity in self.closed.drain(..) {
             match self.files.get_mut(&identity) {
                 Some(file) if ask_kernel(identity) == Writer::Open => file.writer = Writer::Open,
+                Some(file) if !self.after_close.is_zero() => {
+                    file.review_at = now + self.after_close;
+                    self.next_review = Some(self.next_review.map_or(file.review_at, |at| at.min(file.review_at)));
+                }
                 _ => _ = self.files.remove(&identity),
             }
         }
@@ -113,15 +123,58 @@ impl WriteFinish {
                 return true;
             }
             file.review_at = now + self.quiet;
-            file.writer == Writer::Open
-                && match ask_kernel(*identity) {
-                    Writer::Open => true,
-                    Writer::Closed => false,
-                    Writer::Unknown => now.saturating_duration_since(file.last_change) < LONGEST_UNCONFIRMED_HOLD,
+            match ask_kernel(*identity) {
+                Writer::Open => true,
+                Writer::Closed => false,
+                Writer::Unknown => {
+                    file.writer == Writer::Open
+                        && now.saturating_duration_since(file.last_change) < LONGEST_UNCONFIRMED_HOLD
                 }
+            }
         });
-        let earliest = now + LEAST_REVIEW_SPACING.max(self.quiet / 20);
+        let shortest_wait = if self.after_close.is_zero() { self.quiet } else { self.after_close };
+        let earliest = now + LEAST_REVIEW_SPACING.max(shortest_wait / 20);
         self.next_review = self.files.values().map(|file| file.review_at.max(earliest)).min();
         count_before - self.files.len()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const fn ms(count: u64) -> Duration {
+        Duration::from_millis(count)
+    }
+
+    fn holding(after_close: Duration) -> (WriteFinish, Meta, Instant) {
+        let (file, start) = (Meta { inode: 1, ..Meta::default() }, Instant::now());
+        let mut write_finish = WriteFinish::new(WriteFinishOptions { quiet: ms(500), after_close });
+        write_finish.hold(&file, start);
+        (write_finish, file, start)
+    }
+
+    #[test]
+    fn a_closed_file_waits_for_its_writer_to_come_back() {
+        let (mut write_finish, file, start) = holding(ms(100));
+        for closed_at in [start, start + ms(90)] {
+            write_finish.note_writer(&file, Writer::Closed);
+            write_finish.end_pass(closed_at, |_| Writer::Closed);
+        }
+        assert_eq!([189, 190].map(|time| write_finish.review(start + ms(time), |_| Writer::Closed)), [0, 1]);
+    }
+
+    #[test]
+    fn a_quiet_file_is_held_while_the_kernel_knows_of_a_writer() {
+        let (mut write_finish, _, start) = holding(Duration::ZERO);
+        assert_eq!(write_finish.review(start + ms(500), |_| Writer::Open), 0);
+        assert_eq!(write_finish.review(start + ms(1000), |_| Writer::Closed), 1);
+    }
+
+    #[test]
+    fn a_write_without_a_close_is_not_held_for_ever() {
+        let (mut write_finish, file, start) = holding(Duration::ZERO);
+        write_finish.note_writer(&file, Writer::Open);
+        assert_eq!([59_000, 60_000].map(|time| write_finish.review(start + ms(time), |_| Writer::Unknown)), [0, 1]);
     }
 }

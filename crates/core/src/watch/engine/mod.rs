@@ -1,101 +1,120 @@
 //! A watcher's main loop, which decides when each step of its [`Pipeline`] is taken.
 //!
 //! It sleeps on the inbox until a hint or a command comes, or until a timer is due. Hints go into the dirty set at
-//! once. When the debounce window ends, a pass checks them against the disk. The changes are then sent as one batch of
+//! once. When the debouncer finds that they have gone quiet, a pass checks them against the disk. The changes are then sent as one batch of
 //! events, as soon as the consumer asks for one; until it does, later changes merge with them.
 
 mod debouncer;
+pub mod idle;
+mod setup;
 mod timer;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use debouncer::Debouncer;
+use debouncer::{Debouncer, Due};
+use idle::Residency;
 use timer::Timer;
 
 use super::control::Control;
+use super::delivery::Selection;
+use super::hints::Activity;
 use super::index::Reporting;
-use super::messages::{Command, Output, Recursion};
+use super::messages::{AddRequest, Command, Output};
 use super::options::{Backend, WatchOptions};
 use super::pipeline::Pipeline;
 use super::reconcile::NewRoot;
-use super::source::{Consumer, HintBatch, Latency, Mask, Source, Subscription};
-use crate::error::{self, Context, Result};
+use super::source::HintBatch;
+use crate::error::Result;
+use crate::index::tree::NodeId;
 use crate::job::Sender;
 use crate::path;
-use crate::scan::{self, Scanner};
-use crate::sys::{self, Links};
 
 /// With more dirty names than this a pass runs without waiting for the window to end, which bounds their memory.
 const MOST_DIRTY: usize = 1 << 16;
-/// A watcher that debounces for less than this wants its hints without the source's batching.
-const LOW_LATENCY_BELOW: Duration = Duration::from_millis(10);
+/// A watcher that may not keep its thread gives it up after this long with nothing to do.
+const IDLE_AFTER: Duration = Duration::from_millis(20);
 
-pub struct Engine<'a> {
-    options: &'a WatchOptions,
-    control: &'a Control,
-    output: &'a Sender<Output>,
+pub struct Engine {
+    options: WatchOptions,
+    control: Arc<Control>,
+    output: Arc<Sender<Output>>,
     pipeline: Pipeline,
-    debouncer: Debouncer,
+    /// Its keys are paths. The empty path stands for changes that have no path of their own.
+    debouncer: Debouncer<Vec<u8>>,
     poll_timer: Timer,
     verify_timer: Option<Timer>,
-    /// A window has ended, so the pending changes may be sent.
-    is_batch_due: bool,
     /// The consumer is waiting for a batch.
     is_batch_requested: bool,
+    residency: Option<Residency>,
 }
 
-impl<'a> Engine<'a> {
+impl Engine {
     /// Scans the roots, and returns once no change can be missed.
     pub fn start(
         roots: &[Vec<u8>],
-        options: &'a WatchOptions,
-        control: &'a Control,
-        output: &'a Sender<Output>,
+        options: WatchOptions,
+        control: Arc<Control>,
+        output: Arc<Sender<Output>>,
     ) -> Result<Self> {
         if let Some(checkpoint) = &options.since {
             checkpoint.check_roots(roots.iter().map(Vec::as_slice))?;
         }
-        let mut engine = Self {
-            options,
-            control,
-            output,
-            pipeline: Pipeline::new(start_source(roots, options, control, output)?, options),
-            debouncer: Debouncer::new(options.debounce, options.max_wait),
-            poll_timer: Timer::new(options.poll_interval),
-            verify_timer: options.verify_interval.map(Timer::new),
-            is_batch_due: true,
-            is_batch_requested: false,
-        };
+        let mut pipeline = Pipeline::new(setup::start_source(roots, &options, control.inbox(), &output)?, &options);
+        setup::check_roots(roots, &options)?;
         let reporting = if options.initial && options.since.is_none() { Reporting::On } else { Reporting::Off };
-        engine.add_roots(roots, options.recursion, reporting)?;
+        let max_depth = options.max_depth(options.recursion);
+        let added = pipeline.add_roots(&output, roots.iter().map(|path| NewRoot { path, max_depth, reporting }))?;
         // A caller who insists on native events is told at the start that there are not enough watches.
-        if let Some(error) = engine.pipeline.watch_limit_error().filter(|_| options.backend == Backend::Native) {
+        if let Some(error) = pipeline.watch_limit_error().filter(|_| options.backend == Backend::Native) {
             return Err(error.clone());
         }
         if let Some(checkpoint) = &options.since {
-            engine.pipeline.resume(checkpoint);
+            pipeline.resume(checkpoint);
             options.filter.check()?;
         }
-        engine.pipeline.guard_against_missed_writes();
-        engine.after_pass();
-        output.send_now(Output::Ready);
+        let mut engine = Self {
+            debouncer: Debouncer::new(options.debounce, options.max_wait()),
+            poll_timer: Timer::new(options.poll_interval),
+            verify_timer: options.verify_interval.map(Timer::new),
+            is_batch_requested: false,
+            residency: None,
+            options,
+            control,
+            output,
+            pipeline,
+        };
+        engine.finish_adding(&added)?;
+        engine.output.send_now(Output::Ready);
         Ok(engine)
     }
 
-    /// Runs until the job is cancelled.
-    pub fn run(&mut self) -> Result<()> {
+    /// Runs until the job is cancelled, which is an error, or until the watcher should give up its thread. It then
+    /// returns when it must be run again even if nothing comes to its inbox.
+    pub fn run_until_idle(&mut self) -> Result<Option<Instant>> {
         loop {
             self.output.check()?;
             while let Some(command) = self.control.next_command() {
                 self.execute(command)?;
             }
             self.run_timers()?;
-            if self.is_batch_due && self.is_batch_requested {
-                self.send_batch();
+            if self.is_batch_requested {
+                self.send_due_events()?;
             }
-            let hints = self.pipeline.source().next_hints(self.control.inbox(), self.next_deadline());
-            self.read_hints(&hints)?;
+            self.residency = self.residency.take().or_else(Residency::try_acquire);
+            let deadline = self.next_deadline();
+            let idle_at = self.residency.is_none().then(|| Instant::now() + IDLE_AFTER);
+            let idle_at = idle_at.filter(|&idle_at| deadline.is_none_or(|deadline| idle_at + IDLE_AFTER < deadline));
+            let hints = self.pipeline.source().next_hints(self.control.inbox(), idle_at.or(deadline));
+            if hints.is_empty() && idle_at.is_some() {
+                return Ok(deadline);
+            }
+            let activity = self.read_hints(&hints);
+            // The sooner a new directory is watched, the more of the closes in it are seen.
+            let is_urgent = activity.has_new_directory && self.options.await_write_finish.is_some();
+            if is_urgent || self.pipeline.dirty_count() > MOST_DIRTY {
+                self.reconcile()?;
+            }
         }
     }
 
@@ -113,22 +132,21 @@ impl<'a> Engine<'a> {
         deadlines.into_iter().flatten().min()
     }
 
-    fn read_hints(&mut self, hints: &HintBatch) -> Result<()> {
-        let activity = self.pipeline.read_hints(hints);
-        if activity.is_relevant {
-            self.debouncer.record(Instant::now());
+    fn read_hints(&mut self, hints: &HintBatch) -> Activity {
+        let (activity, now) = (self.pipeline.read_hints(hints), Instant::now());
+        for child in &activity.touched {
+            self.debouncer.record(|| path::join(&self.pipeline.path_of(child.directory), &child.name), now);
         }
-        // The sooner a new directory is watched, the more of the closes in it are seen.
-        let is_urgent = activity.has_new_directory && self.options.await_write_finish.is_some();
-        if is_urgent || self.pipeline.dirty_count() > MOST_DIRTY { self.reconcile() } else { Ok(()) }
+        if activity.has_other_changes {
+            self.debouncer.record(Vec::new, now);
+        }
+        activity
     }
 
     /// Reads every hint that the OS has queued so far, without waiting for more.
     fn catch_up_with_source(&mut self) {
         self.pipeline.source().flush();
-        if self.pipeline.read_hints(&self.control.inbox().take_now()).is_relevant {
-            self.debouncer.record(Instant::now());
-        }
+        self.read_hints(&self.control.inbox().take_now());
     }
 
     fn run_timers(&mut self) -> Result<()> {
@@ -141,13 +159,17 @@ impl<'a> Engine<'a> {
         }
         if self.pipeline.next_write_review().is_some_and(|at| at <= now) {
             self.catch_up_with_source();
-            if self.pipeline.review_held_files(self.output, now)? > 0 {
-                self.deliver_unless_debouncing();
+            if self.pipeline.review_held_files(&self.output, now)? > 0 {
+                self.debouncer.release_unless_window_is_open();
             }
             self.after_pass();
         }
         if self.debouncer.deadline().is_some_and(|at| at <= now) {
-            self.end_window()?;
+            // A hint that is still on its way may show that it is not quiet after all.
+            self.catch_up_with_source();
+            if self.debouncer.release(Instant::now()) != Due::Nothing {
+                self.reconcile_for_batch()?;
+            }
         }
         Ok(())
     }
@@ -158,32 +180,38 @@ impl<'a> Engine<'a> {
         mark(&mut self.pipeline);
         let revision = self.pipeline.changes().revision();
         self.reconcile()?;
-        if self.pipeline.changes().revision() != revision {
-            self.debouncer.record(Instant::now());
+        let (changes, now) = (self.pipeline.changes(), Instant::now());
+        if changes.revision() != revision {
+            for full in changes.paths_since(revision) {
+                self.debouncer.record(|| full.to_vec(), now);
+            }
         }
         Ok(())
     }
 
-    fn end_window(&mut self) -> Result<()> {
-        self.catch_up_with_source();
+    fn reconcile_for_batch(&mut self) -> Result<()> {
         self.reconcile()?;
         // A file that vanished during the pass may have been moved, and the hint that says where has come by now.
         if self.pipeline.changes().has_deletions() {
             self.catch_up_with_source();
             self.reconcile()?;
         }
-        self.debouncer.close_window();
-        self.is_batch_due = true;
+        if self.pipeline.changes().is_empty() {
+            self.debouncer.mark_delivered();
+        }
         Ok(())
     }
 
-    /// If a window is open, the changes go out at its end along with the rest.
-    fn deliver_unless_debouncing(&mut self) {
-        self.is_batch_due |= !self.debouncer.is_window_open();
+    /// Makes every change so far due, without waiting for quiet.
+    fn release_everything(&mut self) -> Result<()> {
+        self.catch_up_with_source();
+        self.reconcile_for_batch()?;
+        self.debouncer.release_all();
+        Ok(())
     }
 
     fn reconcile(&mut self) -> Result<()> {
-        self.pipeline.reconcile(self.output)?;
+        self.pipeline.reconcile(&self.output)?;
         self.after_pass();
         Ok(())
     }
@@ -205,12 +233,19 @@ impl<'a> Engine<'a> {
         }
     }
 
-    fn send_batch(&mut self) {
-        self.is_batch_due = false;
-        if let Some(batch) = self.pipeline.take_events(self.options) {
+    fn send_due_events(&mut self) -> Result<()> {
+        let is_busy = |full: &Vec<u8>| self.debouncer.is_holding(full);
+        let selection = match self.debouncer.due() {
+            Due::Nothing => return Ok(()),
+            Due::BusyKeys => Selection::Only(self.debouncer.released_keys().collect()),
+            Due::Everything => Selection::AllExcept(&is_busy),
+        };
+        if let Some(batch) = self.pipeline.take_events(&self.output, &self.options, &selection)? {
             self.output.send_now(Output::Events(batch));
             self.is_batch_requested = false;
         }
+        self.debouncer.mark_delivered();
+        Ok(())
     }
 
     fn prepare_checkpoint(&mut self) {
@@ -233,44 +268,12 @@ impl<'a> Engine<'a> {
                 self.prepare_checkpoint();
                 reply.reply(Ok(Arc::new(self.pipeline.checkpoint(handed_out))));
             }
-            Command::Add { paths, recursion, reply } => {
-                let reporting = if self.options.initial { Reporting::On } else { Reporting::Off };
-                let added = self.add_roots(&paths, recursion.unwrap_or(self.options.recursion), reporting);
-                self.pipeline.guard_against_missed_writes();
-                self.after_pass();
-                self.deliver_unless_debouncing();
-                answer(reply, added)?;
-            }
-            Command::Remove { paths, reply } => {
-                answer(reply, self.remove_roots(&paths))?;
-            }
+            Command::Add { requests, reply } => answer(reply, self.add_roots(&requests))?,
+            Command::Remove { paths, reply } => answer(reply, self.remove_roots(&paths))?,
             Command::SetFilter { filter, reply } => {
                 self.pipeline.set_filter(filter);
-                answer(reply, self.end_window())?;
+                answer(reply, self.release_everything())?;
             }
-        }
-        Ok(())
-    }
-
-    fn drain(&mut self) -> Result<()> {
-        // Only inotify can hand over all that it has seen. With the other sources, only the disk can tell.
-        if self.pipeline.source().is_exact() || self.options.backend == Backend::Poll {
-            self.pipeline.mark_polled();
-        } else {
-            self.pipeline.mark_everything();
-        }
-        self.end_window()?;
-        self.send_batch();
-        Ok(())
-    }
-
-    /// Adds all of `paths`, or none.
-    fn add_roots(&mut self, paths: &[Vec<u8>], recursion: Recursion, reporting: Reporting) -> Result<()> {
-        paths.iter().try_for_each(|root| check_root(root, self.options))?;
-        let max_depth = self.options.max_depth(recursion);
-        self.pipeline.add_roots(self.output, paths.iter().map(|path| NewRoot { path, max_depth, reporting }))?;
-        for root in paths {
-            self.give_hints(root);
         }
         Ok(())
     }
@@ -280,58 +283,51 @@ impl<'a> Engine<'a> {
         self.reconcile()?;
         self.pipeline.remove_roots(paths);
         self.after_pass();
-        self.deliver_unless_debouncing();
+        self.debouncer.release_unless_window_is_open();
         self.pipeline.filter().check()
     }
 
-    fn give_hints(&self, root: &[u8]) {
-        let filter = self.pipeline.filter();
-        if path::looks_like_glob(root) && sys::stat(root, Links::Follow).is_err() {
-            self.output.hint(format!("waiting for '{}' to exist{}", path::display(root), error::GLOB_REMEDY));
-        } else if filter.can_skip() && sys::stat(root, Links::Follow).is_ok_and(|stat| stat.is_directory()) {
-            // The pass has reported any problem with the root's rules.
-            let scanner = Scanner { filter: Arc::clone(filter), stat: false };
-            let mut scope = scanner.root(root, &mut drop);
-            scanner.enter(&mut scope, &mut drop);
-            self.output.hint_all(scanner.hints(&scope));
+    fn drain(&mut self) -> Result<()> {
+        // Only inotify can hand over all that it has seen. With the other sources, only the disk can tell.
+        if self.pipeline.source().is_exact() || self.options.backend == Backend::Poll {
+            self.pipeline.mark_polled();
+        } else {
+            self.pipeline.mark_everything();
         }
+        self.release_everything()?;
+        self.send_due_events()
     }
-}
 
-/// Gives a command its result. An error that ends a scan is returned too, since it must end the watcher.
-fn answer(reply: Sender<()>, result: Result<()>) -> Result<()> {
-    reply.reply(result.clone());
-    result.or_else(|error| if scan::is_fatal(&error) { Err(error) } else { Ok(()) })
-}
+    /// Each request has all of its paths added, or none.
+    fn add_roots(&mut self, requests: &[AddRequest]) -> Result<Vec<Result<()>>> {
+        let results: Vec<_> =
+            requests.iter().map(|request| setup::check_roots(&request.paths, &self.options)).collect();
+        let accepted = requests.iter().zip(&results).filter(|(_, result)| result.is_ok());
+        let reporting = if self.options.initial { Reporting::On } else { Reporting::Off };
+        let roots = accepted.flat_map(|(request, _)| {
+            let max_depth = self.options.max_depth(request.recursion.unwrap_or(self.options.recursion));
+            request.paths.iter().map(move |path| NewRoot { path, max_depth, reporting })
+        });
+        let added = self.pipeline.add_roots(&self.output, roots)?;
+        self.finish_adding(&added)?;
+        Ok(results)
+    }
 
-/// With `Backend::Auto`, a source that can't start is reported, and everything is polled.
-fn start_source(
-    roots: &[Vec<u8>],
-    options: &WatchOptions,
-    control: &Control,
-    output: &Sender<Output>,
-) -> Result<Source> {
-    let is_in_a_hurry = options.debounce.min(options.max_wait) < LOW_LATENCY_BELOW;
-    let subscription = Subscription {
-        mask: Mask::CHANGES | options.await_write_finish.map_or(Mask::empty(), |_| Mask::CLOSE_WRITE),
-        latency: if is_in_a_hurry { Latency::Lowest } else { Latency::Batched },
-        consumer: Consumer::Checking,
-    };
-    match Source::start(options.backend, control.inbox(), subscription, roots.first().map_or(&[], Vec::as_slice)) {
-        Err(error) if options.backend == Backend::Auto => {
-            output.problem(error);
-            Ok(Source::polling())
+    fn finish_adding(&mut self, roots: &[NodeId]) -> Result<()> {
+        for &root in roots {
+            setup::warn_of_mistakes(&self.pipeline.path_of(root), self.pipeline.filter(), &self.output);
         }
-        started => started,
+        self.pipeline.guard_against_missed_writes();
+        self.pipeline.hash_known_files(&self.output, roots)?;
+        self.after_pass();
+        self.debouncer.release_unless_window_is_open();
+        Ok(())
     }
 }
 
-/// A path that the caller names must be readable from the start. Later failures go to `onError` instead.
-fn check_root(root: &[u8], options: &WatchOptions) -> Result<()> {
-    let readable = sys::stat(root, Links::Follow)
-        .and_then(|stat| if stat.is_directory() { sys::list(root, Links::Follow, |_, _, _| false) } else { Ok(()) });
-    match readable.at("watch", root) {
-        Err(error) if error.is_missing() && options.allow_missing => Ok(()),
-        other => other,
-    }
+/// Gives a command its result. A failure is returned too, since it ends the watcher.
+fn answer<T: Send + 'static>(reply: Sender<T>, result: Result<T>) -> Result<()> {
+    let failure = result.as_ref().err().cloned();
+    reply.reply(result);
+    failure.map_or(Ok(()), Err)
 }

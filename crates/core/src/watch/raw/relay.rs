@@ -93,6 +93,8 @@ impl<'a> Relay<'a> {
         }
         let concerns = |watch: &&Watch| match &watch.subject {
             Subject::EntryOf(name) => **name == *hint.name,
+            // All else that happens to the file comes from its own watch.
+            Subject::ParentOf(name) => **name == *hint.name && hint.has(Mask::NAME_ADDED),
             Subject::Directory | Subject::File => true,
         };
         let events = watches.with_id(hint.watch).iter().find(concerns).map(|watch| self.events_for(hint, watch));
@@ -114,7 +116,11 @@ impl<'a> Relay<'a> {
         }
         let event = |kind| RawEvent {
             kind,
-            path: path::join(&watch.path, &hint.name),
+            path: if watch.subject == Subject::Directory {
+                path::join(&watch.path, &hint.name)
+            } else {
+                watch.root.clone()
+            },
             watched_path: if watch.is_for_root() { watch.root.clone() } else { watch.path.clone() },
             is_directory: hint.has(Mask::IS_DIRECTORY) || hint.name.is_empty() && watch.subject == Subject::Directory,
             cookie: hint.cookie,

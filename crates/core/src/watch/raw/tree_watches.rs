@@ -57,12 +57,15 @@ impl<'a> TreeWatches<'a> {
         self.release(removed);
     }
 
-    /// Looks for directories that have no watch, after the events that announced them were lost.
+    /// Looks for directories and replaced files that have no watch, after the events that announced them were lost.
     pub fn rescan(&mut self) {
-        let is_tree = |watch: &&Watch| watch.is_for_root() && watch.subject == Subject::Directory;
-        let roots: Vec<Vec<u8>> = self.watches.all().filter(is_tree).map(|watch| watch.root.clone()).collect();
-        for root in roots.iter().filter(|_| self.recursion == Recursion::Recursive).collect::<Vec<_>>() {
-            self.add_found_tree(root, root);
+        let for_roots: Vec<Watch> = self.watches.all().filter(|watch| watch.is_for_root()).cloned().collect();
+        for Watch { root, subject, .. } in for_roots {
+            match subject {
+                Subject::Directory if self.recursion == Recursion::Recursive => self.add_found_tree(&root, &root),
+                Subject::ParentOf(_) => self.replace_file(&root),
+                _ => {}
+            }
         }
     }
 
@@ -72,12 +75,31 @@ impl<'a> TreeWatches<'a> {
             let removed = self.watches.remove_id(hint.watch);
             return self.release(removed);
         }
-        let is_about_directory = hint.has(Mask::IS_DIRECTORY | Mask::MOVE_SELF);
-        if is_about_directory && self.recursion == Recursion::Recursive && self.source.is_exact() {
-            for watch in &self.watches.with_id(hint.watch).to_owned() {
-                self.follow_directory(hint, &watch.root, path::join(&watch.path, &hint.name));
+        if !hint.has(Mask::IS_DIRECTORY | Mask::MOVE_SELF | Mask::NAME_ADDED) || !self.source.is_exact() {
+            return;
+        }
+        let follows_directories =
+            hint.has(Mask::IS_DIRECTORY | Mask::MOVE_SELF) && self.recursion == Recursion::Recursive;
+        for watch in &self.watches.with_id(hint.watch).to_owned() {
+            match &watch.subject {
+                Subject::Directory if follows_directories => {
+                    self.follow_directory(hint, &watch.root, path::join(&watch.path, &hint.name));
+                }
+                Subject::ParentOf(name) if **name == *hint.name && hint.has(Mask::NAME_ADDED) => {
+                    self.replace_file(&watch.root);
+                }
+                _ => {}
             }
         }
+    }
+
+    /// Another file has taken a root's name, as in an atomic save. The watch moves to that one.
+    fn replace_file(&mut self, root: &[u8]) {
+        // The old reference goes last, so that a watch on the same file does not lapse.
+        let old = self.watches.remove_file(root);
+        let added = self.add_file(root);
+        self.release(old);
+        self.report_unless_missing(added);
     }
 
     fn follow_directory(&mut self, hint: &Hint, root: &[u8], full: Vec<u8>) {
@@ -122,11 +144,17 @@ impl<'a> TreeWatches<'a> {
     }
 
     fn add_file(&mut self, root: &[u8]) -> Result<()> {
-        if self.source.is_exact() {
-            return self.add(root, root, Subject::File, Interest::File);
+        if !self.source.is_exact() {
+            let (directory, name) = path::split(root);
+            return self.add(root, directory, Subject::EntryOf(name.to_vec()), Interest::Entries);
         }
-        let (directory, name) = path::split(root);
-        self.add(root, directory, Subject::EntryOf(name.to_vec()), Interest::Entries)
+        // If the root is a symlink, either the link or its target may be replaced.
+        for full in std::iter::once(root.to_vec()).chain(path::real(root).ok().filter(|real| real != root)) {
+            let (directory, name) = path::split(&full);
+            let added = self.add(root, directory, Subject::ParentOf(name.to_vec()), Interest::Names);
+            self.report_unless_missing(added);
+        }
+        self.add(root, root, Subject::File, Interest::File)
     }
 
     /// A failure of `top` itself, or the OS's limit on watches, is returned. Other failures are problems of the job.
@@ -151,13 +179,18 @@ impl<'a> TreeWatches<'a> {
 
     /// Like [`Self::add_tree`], for a directory that the caller did not name, and that may be gone again.
     fn add_found_tree(&mut self, root: &[u8], top: &[u8]) {
-        if let Some(error) = self.add_tree(root, top).err().filter(|error| !error.is_missing()) {
+        let added = self.add_tree(root, top);
+        self.report_unless_missing(added);
+    }
+
+    fn report_unless_missing(&self, result: Result<()>) {
+        if let Some(error) = result.err().filter(|error| !error.is_missing()) {
             self.job.problem(error);
         }
     }
 
     fn add(&mut self, root: &[u8], full: &[u8], subject: Subject, interest: Interest) -> Result<()> {
-        let links = if full.len() <= root.len() { Links::Follow } else { Links::Keep };
+        let links = if interest == Interest::Subdirectory { Links::Keep } else { Links::Follow };
         // The device does not matter, since a raw watcher never polls.
         if let Some(id) = self.source.watch(&WatchRequest { path: full, interest, links, only: None }, 0)? {
             self.insert(Watch { id, path: full.to_vec(), root: root.to_vec(), subject });

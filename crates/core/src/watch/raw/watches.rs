@@ -13,6 +13,8 @@ pub enum Subject {
     File,
     /// The directory of a root that is a file, on a system that can't watch a file itself. Only this name matters.
     EntryOf(Vec<u8>),
+    /// The directory of a root that is watched as a file, to notice when another file takes this name.
+    ParentOf(Vec<u8>),
 }
 
 /// One reference to a watch. A watch has one for each root that reaches it.
@@ -27,7 +29,7 @@ pub struct Watch {
 impl Watch {
     /// It is for a root itself, and not for a subdirectory.
     pub fn is_for_root(&self) -> bool {
-        self.path.len() <= self.root.len()
+        self.subject != Subject::Directory || self.path.len() <= self.root.len()
     }
 }
 
@@ -53,7 +55,8 @@ impl Watches {
 
     /// Returns the reference that it replaces, if the root had this watch already, perhaps under an older path.
     pub fn insert(&mut self, watch: Watch) -> Vec<Watch> {
-        let replaced = self.remove_among([watch.id], |known| known.root == watch.root);
+        let replaced =
+            self.remove_among([watch.id], |known| known.root == watch.root && known.subject == watch.subject);
         self.by_path.insert((watch.path.clone(), watch.id));
         self.by_id.entry(watch.id).or_default().push(watch);
         replaced
@@ -67,13 +70,19 @@ impl Watches {
         self.remove_among(self.by_id.keys().copied().collect::<Vec<_>>(), |watch| roots.contains(&watch.root))
     }
 
+    /// Removes the watch on the file that had a root's name.
+    pub fn remove_file(&mut self, root: &[u8]) -> Vec<Watch> {
+        let ids: Vec<WatchId> = self.ids_at(root).collect();
+        self.remove_among(ids, |watch| watch.subject == Subject::File && watch.root == root)
+    }
+
     /// Removes the watches at and below `directory` that belong to roots above it.
     pub fn remove_subtree(&mut self, directory: &[u8]) -> Vec<Watch> {
         let prefix = [directory, &[path::SEPARATOR]].concat();
         let below = self.starting_at(&prefix).take_while(|(full, _)| full.starts_with(&prefix)).map(|(_, id)| *id);
         let ids: Vec<WatchId> = self.ids_at(directory).chain(below).collect();
         self.remove_among(ids, |watch| {
-            watch.root.len() < directory.len() && path::below(directory, &watch.path).is_some()
+            !watch.is_for_root() && watch.root.len() < directory.len() && path::below(directory, &watch.path).is_some()
         })
     }
 

@@ -13,6 +13,7 @@ mod update;
 use std::sync::Arc;
 
 use hard_links::HardLinks;
+use hashbrown::HashMap;
 pub use parts::Parts;
 use update::{DiskDirectory, DiskEntry, Updater};
 
@@ -23,7 +24,7 @@ use super::source::WatchId;
 use super::write_finish::Writer;
 use crate::error::{Context, Result, optional};
 use crate::filter::{Filter, gitignore};
-use crate::index::meta::Meta;
+use crate::index::meta::{Identity, Meta};
 use crate::index::snapshot::Snapshot;
 use crate::index::tree::{Name, NodeId};
 use crate::job::Job;
@@ -52,12 +53,15 @@ pub struct NewRoot<'a> {
 pub struct Pass<'a> {
     parts: Parts<'a>,
     hard_links: HardLinks,
+    /// The files that a rename has given a new identity, by their old one. On overlayfs, renaming a file of a lower
+    /// layer copies it up, which makes it a new inode.
+    new_identities: HashMap<Identity, Identity>,
 }
 
 impl<'a> Pass<'a> {
     /// Begins by marking in the index the files that hints have shown to be written or unlinked.
     pub fn new(parts: Parts<'a>) -> Self {
-        let mut pass = Self { parts, hard_links: HardLinks::default() };
+        let mut pass = Self { parts, hard_links: HardLinks::default(), new_identities: HashMap::new() };
         pass.apply_evidence();
         pass
     }
@@ -66,7 +70,10 @@ impl<'a> Pass<'a> {
     pub fn run(&mut self, job: &Job) -> Result<()> {
         let open_files = self.open_files();
         while !self.parts.dirty.is_empty() {
-            for (id, marks) in self.parts.dirty.take_paths() {
+            let mut paths = Vec::from_iter(self.parts.dirty.take_paths());
+            // New paths come last, since they may share the watches of known ones, which must be up to date first.
+            paths.sort_unstable_by_key(|&(id, _)| (!self.parts.ancestors.is_watching(id), id));
+            for (id, marks) in paths {
                 job.check()?;
                 self.check_path(id, marks)?;
             }
@@ -75,13 +82,16 @@ impl<'a> Pass<'a> {
             self.hard_links.mark_other_names(self.parts.index, self.parts.dirty);
             self.apply_evidence();
         }
+        if !self.new_identities.is_empty() {
+            self.parts.changes.update_identities(&self.new_identities);
+        }
         self.note_open_files(open_files);
         self.release_removed();
         self.parts.index.filter().check()
     }
 
-    /// Adds and scans roots. One that is there already, with at least that depth, is left as it is.
-    pub fn add_roots<'path>(&mut self, job: &Job, roots: impl Iterator<Item = NewRoot<'path>>) -> Result<()> {
+    /// Adds and scans roots, and returns their nodes. One that is there already, with at least that depth, is left as it is.
+    pub fn add_roots<'path>(&mut self, job: &Job, roots: impl Iterator<Item = NewRoot<'path>>) -> Result<Vec<NodeId>> {
         let mut added = Vec::new();
         for NewRoot { path, max_depth, reporting } in roots {
             let index = &mut *self.parts.index;
@@ -94,7 +104,7 @@ impl<'a> Pass<'a> {
         }
         self.run(job)?;
         self.set_reporting(&added, Reporting::On);
-        Ok(())
+        Ok(added)
     }
 
     /// Removes roots without events. Nothing may be dirty. A path that is not a root is passed over.
@@ -193,10 +203,10 @@ impl<'a> Pass<'a> {
         let is_nested_repository = parent.is_some() && node.directory().is_some_and(|own| own.rules().start_at(&full));
         let options = &index.filter().options;
         if options.gitignore && (parent.is_none() || is_nested_repository) {
-            let dependencies = gitignore::outer_paths(&full, options.global_excludes.as_ref());
-            self.parts.ancestors.watch(self.parts.source, id, &full, &dependencies);
+            let dependencies = || gitignore::outer_paths(&full, options.global_excludes.as_ref());
+            self.parts.ancestors.watch(self.parts.source, id, &full, dependencies);
         } else if parent.is_none() || node.is_followed() {
-            self.parts.ancestors.watch(self.parts.source, id, &full, &[]);
+            self.parts.ancestors.watch(self.parts.source, id, &full, Vec::new);
         } else {
             self.parts.coverage.release_later(self.parts.ancestors.forget(id));
         }
@@ -293,6 +303,12 @@ impl<'a> Pass<'a> {
     }
 
     fn apply(&mut self, root: NodeId, id: NodeId, entry: &DiskEntry, marks: Marks) {
+        if marks.were_attributes_set {
+            self.updater(root).accept_attribute_change(id, &entry.meta);
+        }
+        if let Some(former) = marks.former_identity.filter(|former| *former != entry.meta.identity()) {
+            self.new_identities.insert(former, entry.meta.identity());
+        }
         if let Some(depth) = self.updater(root).update(id, entry, marks.depth) {
             self.parts.dirty.rescan(id, depth);
         }

@@ -91,6 +91,23 @@ impl<'pass, 'a> Updater<'pass, 'a> {
         (!old.same_attributes(&new)).then(|| Depth::recursive_if(self.parts.coverage.has_failed(id)))
     }
 
+    /// inotify has reported that attributes were set, and no write. If only the ctime differs, that explains it, as
+    /// for a `chmod` to the mode that the file has. The index then takes the new ctime without a change.
+    pub fn accept_attribute_change(&mut self, id: NodeId, new: &Meta) {
+        let tree = self.parts.index.tree_mut();
+        let old = *tree[id].meta();
+        if old.was_written(new) || !old.same_attributes(new) {
+            return;
+        }
+        for name in tree.with_inode(old.inode).collect::<Vec<_>>() {
+            let meta = *tree[name].meta();
+            // The file's other hard links get no hint of their own.
+            if meta.same_file(&old) && meta.ctime == old.ctime {
+                tree.set_meta(name, Meta { ctime: new.ctime, ..meta });
+            }
+        }
+    }
+
     /// Removes a node and all below it, children first.
     pub fn remove(&mut self, top: NodeId) {
         for id in self.parts.index.tree().subtree(top).into_iter().rev() {

@@ -87,7 +87,6 @@ impl Inbox {
         is_empty
     }
 
-    #[cfg(target_os = "linux")]
     pub fn clear_waker(&self) {
         self.state.lock().waker = None;
     }

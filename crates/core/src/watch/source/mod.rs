@@ -80,6 +80,13 @@ impl Source {
         })
     }
 
+    /// See [`NativeSource::watch_again`].
+    pub fn watch_again(&self, watch: &WatchRef, interest: Interest) {
+        if let Some(native) = &self.native {
+            native.watch_again(watch, interest);
+        }
+    }
+
     pub fn unwatch(&self, watches: &[WatchRef]) {
         if let Some(native) = self.native.as_ref().filter(|_| !watches.is_empty()) {
             native.unwatch(watches);

@@ -90,6 +90,9 @@ pub trait NativeSource: Send + Sync {
     /// Once this returns, the OS is listening. `StorageFull` means that the OS's limit on watches is reached.
     fn watch(&self, request: &WatchRequest) -> io::Result<WatchId>;
 
+    /// Takes another reference to a watch that the caller holds with this interest already.
+    fn watch_again(&self, watch: &WatchRef, interest: Interest);
+
     fn unwatch(&self, watches: &[WatchRef]);
 
     /// Moves what the OS has queued into the inbox.

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::churn::Churn;
 use crate::filter::{Filter, FilterOptions};
 use crate::index::diff::{Event, EventKind};
-use crate::index::snapshot::Snapshot;
+use crate::index::snapshot::{Snapshot, SnapshotOptions};
 use crate::job::Job;
 use crate::path;
 use crate::stat::Kind;
@@ -50,7 +50,8 @@ impl View {
         if matches!(self, Self::Links | Self::Overlap) {
             let mut roots = self.roots(root);
             roots.retain(|root| path::os(root).exists());
-            let snapshot = Snapshot::take(&Job::default(), &roots, Filter::new(self.filter()).unwrap(), false, 1);
+            let options = SnapshotOptions { filter: Filter::new(self.filter()).unwrap(), ..Default::default() };
+            let snapshot = Snapshot::take(&Job::default(), &roots, options);
             return snapshot.unwrap().entries().iter().map(|entry| entry.path.clone()).collect();
         }
         let (mut all, mut unread) = (Vec::new(), vec![(root.to_owned(), 1)]);

@@ -13,7 +13,10 @@ use crate::filter::Filter;
 use crate::index::snapshot::Snapshot;
 use crate::job::Job;
 use crate::path;
-use crate::watch::{Backend, WatchOptions};
+use crate::watch::{Backend, WatchOptions, WriteFinishOptions};
+
+/// How long `await_write_finish` waits for quiet.
+const HOLD: Duration = Duration::from_millis(4);
 
 fn run(seed: u64, backend: Backend) {
     let mut random = fastrand::Rng::with_seed(seed);
@@ -28,11 +31,15 @@ fn run(seed: u64, backend: Backend) {
     }
     churn.steps(40);
     let roots = view.roots(&churn.root);
+    let holds_files = random.u8(0..5) == 0;
     let mut options = WatchOptions {
         filter: Filter::new(view.filter()).unwrap(),
         debounce: Duration::from_millis(random.u64(0..4)),
         poll_interval: Duration::from_millis(if backend == Backend::Poll { 2 } else { 20 }),
         initial: random.bool(),
+        compare_content: random.u8(0..3) == 0,
+        await_write_finish: holds_files.then_some(WriteFinishOptions { quiet: HOLD, after_close: HOLD / 2 }),
+        max_wait: random.bool().then(|| Duration::from_millis(random.u64(1..20))),
         allow_missing: true,
         backend,
         ..WatchOptions::default()
@@ -64,9 +71,18 @@ fn run(seed: u64, backend: Backend) {
             2..=4 => {
                 consumer.drain();
                 consumer.hand_out(usize::MAX, &mut model, churn.clock);
-                model.compare(&churn).unwrap_or_else(|difference| panic!("after drain: {difference}"));
+                // Files that are held for their writers are exempt from a drain.
+                if !holds_files {
+                    model.compare(&churn).unwrap_or_else(|difference| panic!("after drain: {difference}"));
+                }
             }
             5..=8 => {}
+            // A batch that is made during the churn may hash a later file than its event names, and rightly leave out
+            // that file's own event. The model knows files by inode, and could not tell that from a lost change.
+            _ if options.compare_content => {
+                consumer.drain();
+                consumer.hand_out(usize::MAX, &mut model, churn.clock);
+            }
             _ => {
                 consumer.ask(Duration::from_micros(random.u64(0..3000)));
                 consumer.hand_out(usize::MAX, &mut model, churn.clock);

@@ -39,6 +39,8 @@ pub struct Instance {
     is_stopping: AtomicBool,
     /// A subscriber is in [`Self::read_directly`], and the reader thread does not wake for `inotify` meanwhile.
     is_read_directly: AtomicBool,
+    /// The eventfd through which other threads wake that subscriber.
+    wake_signal: Arc<OwnedFd>,
     low_latency_subscribers: AtomicUsize,
     routes: Mutex<Routes>,
     /// Shared while a watch is added, and exclusive while one is removed. Otherwise a watch that the kernel has just
@@ -56,6 +58,7 @@ impl Instance {
             stop_signal: eventfd(0, EventfdFlags::CLOEXEC)?,
             is_stopping: AtomicBool::new(false),
             is_read_directly: AtomicBool::new(false),
+            wake_signal: Arc::new(eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?),
             low_latency_subscribers: AtomicUsize::new(0),
             routes: Mutex::default(),
             watch_changes: RwLock::default(),
@@ -94,6 +97,11 @@ impl Instance {
         let id = WatchId::new(retry_on_intr(|| inotify::add_watch(&self.inotify, request.path, flags))?);
         self.routes.lock().add(subscriber, WatchRef { id, only: request.only.map(Into::into) }, mask);
         Ok(id)
+    }
+
+    /// The kernel's watch must have `mask` already.
+    pub fn watch_again(&self, subscriber: SubscriberId, watch: WatchRef, mask: Mask) {
+        self.routes.lock().add(subscriber, watch, mask);
     }
 
     pub fn unwatch(&self, subscriber: SubscriberId, watches: &[WatchRef]) {
@@ -177,12 +185,11 @@ impl Instance {
 
     /// Reads the instance on the calling thread until `inbox` has something or `deadline` has passed, which saves the
     /// hints a trip through the reader thread. One subscriber can do so at a time; for others it returns at once.
-    ///
-    /// `wake_signal` is an eventfd of the caller's, through which other threads' calls to the inbox end the wait.
-    pub fn read_directly(&self, inbox: &Inbox, wake_signal: &Arc<OwnedFd>, deadline: Option<Instant>) {
+    pub fn read_directly(&self, inbox: &Inbox, deadline: Option<Instant>) {
         if self.is_read_directly.swap(true, Ordering::Acquire) {
             return;
         }
+        let wake_signal = &self.wake_signal;
         let wake_reader_for = |events| _ = epoll::modify(&self.epoll, &self.inotify, EVENTS_OR_STOP, events);
         wake_reader_for(epoll::EventFlags::empty());
         loop {

@@ -8,7 +8,6 @@ mod mounts;
 mod routes;
 
 use std::io;
-use std::os::fd::OwnedFd;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Weak};
 use std::thread::JoinHandle;
@@ -18,7 +17,6 @@ use instance::Instance;
 use mounts::Mounts;
 use parking_lot::Mutex;
 use routes::SubscriberId;
-use rustix::event::{EventfdFlags, eventfd};
 use rustix::fs::inotify::WatchFlags;
 
 use super::hint::{Mask, WatchId};
@@ -71,8 +69,6 @@ pub struct Inotify {
     reader: Arc<Reader>,
     id: SubscriberId,
     subscription: Subscription,
-    /// For [`Instance::read_directly`], which only a subscriber that wants the lowest latency uses.
-    wake_signal: Option<Arc<OwnedFd>>,
 }
 
 impl Inotify {
@@ -81,11 +77,15 @@ impl Inotify {
         let reader = Reader::shared(subscription.consumer)?;
         let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
         reader.instance.subscribe(id, inbox, subscription.latency);
-        let wake_signal = match subscription.latency {
-            Latency::Lowest => eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK).ok().map(Arc::new),
-            Latency::Batched => None,
-        };
-        Ok(Self { reader, id, subscription, wake_signal })
+        Ok(Self { reader, id, subscription })
+    }
+
+    fn mask_for(&self, interest: Interest) -> Mask {
+        match interest {
+            Interest::TreeRoot | Interest::Subdirectory | Interest::Entries | Interest::File => self.subscription.mask,
+            Interest::Names => Mask::NAME_CHANGED | Mask::SELF_CHANGED,
+            Interest::Itself => Mask::SELF_CHANGED,
+        }
     }
 }
 
@@ -95,16 +95,15 @@ impl NativeSource for Inotify {
     }
 
     fn watch(&self, request: &WatchRequest) -> io::Result<WatchId> {
-        let mask = match request.interest {
-            Interest::TreeRoot | Interest::Subdirectory | Interest::Entries | Interest::File => self.subscription.mask,
-            Interest::Names => Mask::NAME_CHANGED | Mask::SELF_CHANGED,
-            Interest::Itself => Mask::SELF_CHANGED,
-        };
         let mut flags = WatchFlags::empty();
         flags.set(WatchFlags::EXCL_UNLINK, self.subscription.consumer == Consumer::Checking);
         flags.set(WatchFlags::ONLYDIR, request.interest != Interest::File);
         flags.set(WatchFlags::DONT_FOLLOW, request.links == Links::Keep);
-        self.reader.instance.watch(self.id, request, mask, flags)
+        self.reader.instance.watch(self.id, request, self.mask_for(request.interest), flags)
+    }
+
+    fn watch_again(&self, watch: &WatchRef, interest: Interest) {
+        self.reader.instance.watch_again(self.id, watch.clone(), self.mask_for(interest));
     }
 
     fn unwatch(&self, watches: &[WatchRef]) {
@@ -116,8 +115,8 @@ impl NativeSource for Inotify {
     }
 
     fn wait(&self, inbox: &Inbox, deadline: Option<Instant>) {
-        if let Some(wake_signal) = &self.wake_signal {
-            self.reader.instance.read_directly(inbox, wake_signal, deadline);
+        if self.subscription.latency == Latency::Lowest {
+            self.reader.instance.read_directly(inbox, deadline);
         }
     }
 }

@@ -126,6 +126,10 @@ impl NativeSource for Notify {
         Ok(self.table.lock().add_reference(target))
     }
 
+    fn watch_again(&self, watch: &WatchRef, _: Interest) {
+        self.table.lock().add_reference_by_id(watch.id);
+    }
+
     fn unwatch(&self, watches: &[WatchRef]) {
         for watch in watches {
             let unused = self.table.lock().remove_reference(watch.id);

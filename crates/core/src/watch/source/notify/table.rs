@@ -43,6 +43,12 @@ impl Table {
         id
     }
 
+    pub fn add_reference_by_id(&mut self, id: WatchId) {
+        if let Some(watch) = self.watches.get_mut(&id) {
+            watch.references += 1;
+        }
+    }
+
     /// Returns the target if that was its last reference.
     pub fn remove_reference(&mut self, id: WatchId) -> Option<Target> {
         let watch = self.watches.get_mut(&id)?;
