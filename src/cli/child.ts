@@ -1,8 +1,11 @@
 // A command that runs on save, together with all that it starts.
+//
+// On Unix each command leads a process group, and stopping it means signalling that group until it is empty.
 
 import { type ChildProcess, spawn, spawnSync } from 'node:child_process'
 import { setTimeout as pause } from 'node:timers/promises'
 import { displayPath } from '../../index.js'
+import { native } from '../native/load.js'
 import { complain } from './output.js'
 import type { Invocation } from './template.js'
 
@@ -12,6 +15,21 @@ export function cannotStart(program: string, error: NodeJS.ErrnoException): stri
   return `cannot run '${displayPath(program)}': ${error.code === 'ENOENT' ? `no such program${hint}` : error.code}${batch}`
 }
 
+/** A command as one would type it, so that its words can be told apart. It is safe on a terminal. */
+export function showCommand(words: string[]): string {
+  const quoted = (word: string): string =>
+    /^[\p{L}\p{N}_@%+=:,./-]+$/u.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`
+  return displayPath(words.map(quoted).join(' '))
+}
+
+/** How to end a command. */
+export interface StopOptions {
+  signal: NodeJS.Signals
+  /** After this long it is killed. */
+  timeoutMs: number
+}
+
+/** The commands of which any process may be left. */
 const running = new Set<Child>()
 process.on('exit', () => {
   for (const child of running) child.signal('SIGKILL')
@@ -37,12 +55,12 @@ export class Child {
       running.add(this)
       this.#process.on('error', failed).on('exit', (code, signal) => {
         const how = signal ? `was ended by ${signal}` : `failed with exit code ${code}`
-        resolve(code === 0 || this.#isStopping ? undefined : `${displayPath([program, ...args].join(' '))} ${how}`)
+        resolve(code === 0 || this.#isStopping ? undefined : `${showCommand([program, ...args])} ${how}`)
       })
     }).then((failure) => {
       this.#hasEnded = true
       if (failure) complain(failure)
-      if (!this.signal(0)) running.delete(this)
+      for (const child of running) if (!child.#isRunning()) running.delete(child)
     })
   }
 
@@ -63,17 +81,25 @@ export class Child {
     }
   }
 
-  /** Asks the whole group to end, and after `patienceMs` makes it. */
-  async stop(patienceMs: number): Promise<void> {
+  /** Zombies stay in their group until someone reaps them, which in a container may be never. */
+  #isRunning(): boolean {
+    const pid = this.#process?.pid
+    if (pid === undefined || !this.signal(0)) return false
+    // Looking for zombies also reaps those that are ours, so the group may be empty afterwards.
+    return !this.#hasEnded || (!native().groupHasOnlyZombies(pid) && this.signal(0))
+  }
+
+  /** Asks the whole group to end, and kills it if it does not. */
+  async stop(options: StopOptions): Promise<void> {
     this.#isStopping = true
-    // The second wait lets ports be freed, and is bounded since a process that nobody reaps stays in its group.
+    // The second wait lets ports be freed, and is bounded since a process can be stuck in the kernel.
     for (const [signal, ms] of [
-      ['SIGTERM', patienceMs],
+      [options.signal, options.timeoutMs],
       ['SIGKILL', 200],
     ] as const) {
       const deadline = performance.now() + ms
       this.signal(signal)
-      while (this.signal(0) && performance.now() < deadline) await pause(5)
+      while (this.#isRunning() && performance.now() < deadline) await pause(5)
     }
     await this.ended
     running.delete(this)
@@ -81,8 +107,8 @@ export class Child {
 }
 
 /** Stops the commands that run, and what earlier ones have left running. */
-export async function stopAll(patienceMs: number): Promise<void> {
-  await Promise.all([...running].map((child) => child.stop(patienceMs)))
+export async function stopAll(options: StopOptions): Promise<void> {
+  await Promise.all([...running].map((child) => child.stop(options)))
 }
 
 /** Makes Ctrl-Z suspend the commands too. They have sessions of their own, which SIGTSTP neither reaches nor stops. */

@@ -5,6 +5,7 @@ pub mod error;
 pub mod job;
 pub mod path;
 pub mod pool;
+pub mod process_group;
 pub mod progress;
 pub mod stat;
 pub mod sync;

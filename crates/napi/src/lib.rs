@@ -7,6 +7,7 @@ pub mod duplicates;
 pub mod filter;
 pub mod hash;
 pub mod matchers;
+pub mod process_group;
 pub mod raw;
 pub mod snapshot;
 pub mod tail;
