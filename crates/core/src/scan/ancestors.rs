@@ -72,7 +72,7 @@ impl Ancestors {
     }
 
     /// Adds the directory at `path` and all that really lie above it.
-    fn with_real(&self, path: &[u8]) -> Self {
+    pub fn with_real(&self, path: &[u8]) -> Self {
         let real = path::real(path).unwrap_or_else(|_| path.to_vec());
         let real = path::os(&real);
         let stats = real.ancestors().filter_map(|above| sys::stat(path::bytes(above), Links::Follow).ok());

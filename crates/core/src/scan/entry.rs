@@ -55,7 +55,7 @@ impl Found {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum StatPolicy {
     Always,
-    /// Those whose kind the listing does not give, and those that following links depends on.
+    /// Those whose kind the listing does not give, and links that are followed.
     WhenNeeded,
 }
 
@@ -70,7 +70,9 @@ pub(super) struct Entry<'a> {
 
 /// Where a link that is followed leads.
 enum Target {
-    Found(Stat),
+    /// With all the ancestors of the link.
+    Directory(Stat, Ancestors),
+    Other(Stat),
     Missing,
     /// A directory above the link.
     Ancestor,
@@ -91,29 +93,39 @@ impl Entry<'_> {
             if verdict == Verdict::Skip {
                 return Ok(None);
             }
-            if policy == StatPolicy::WhenNeeded && !(follows_links && kind == Kind::Directory) {
-                return Ok(Some(self.found(kind, None, verdict, Ancestors::default())));
+            if policy == StatPolicy::WhenNeeded {
+                return Ok(Some(self.found(kind, None, verdict)));
             }
         }
 
         let Some(stat) = optional((self.lstat)().at("stat", self.path))? else { return Ok(None) };
         if follows_links && stat.kind == Kind::Symlink {
-            return self.follow(filter, stat);
+            return self.follow(filter, stat, policy);
         }
         let verdict = listed_verdict.filter(|_| listed_kind == Some(stat.kind));
         let verdict = verdict.unwrap_or_else(|| self.judge(filter, stat.kind));
-        let needs_ancestors = follows_links && stat.is_directory();
-        let ancestors = if needs_ancestors { self.scope.ancestors.with(stat.id()) } else { Ancestors::default() };
-        Ok((verdict != Verdict::Skip).then(|| self.found(stat.kind, Some(stat), verdict, ancestors)))
+        if verdict == Verdict::Skip {
+            return Ok(None);
+        }
+        let mut found = self.found(stat.kind, Some(stat), verdict);
+        if follows_links && let Some(inner) = &mut found.inner {
+            inner.ancestors = inner.ancestors.with(stat.id());
+        }
+        Ok(Some(found))
     }
 
     /// A link that can't be followed is reported as the link that it is.
-    fn follow(&self, filter: &Filter, link: Stat) -> Result<Option<Found>> {
-        let (stat, problem) = match self.target() {
-            Target::Found(target) => (target, None),
+    fn follow(&self, filter: &Filter, link: Stat, policy: StatPolicy) -> Result<Option<Found>> {
+        let mut ancestors = Ancestors::default();
+        let (stat, problem) = match self.target(policy) {
+            Target::Directory(target, known) => {
+                ancestors = known;
+                (target, None)
+            }
+            Target::Other(target) => (target, None),
             Target::Missing => (link, None),
             Target::Ancestor if self.judge(filter, Kind::Directory) == Verdict::Skip => {
-                let hidden = self.found(Kind::Symlink, Some(link), Verdict::Skip, Ancestors::default());
+                let hidden = self.found(Kind::Symlink, Some(link), Verdict::Skip);
                 return Ok(Some(Found { followed: true, ..hidden }));
             }
             Target::Ancestor => {
@@ -127,18 +139,25 @@ impl Entry<'_> {
         if verdict == Verdict::Skip && self.judge(filter, other_kind) == Verdict::Skip {
             return Ok(None);
         }
-        let mut found = self.found(stat.kind, Some(stat), verdict, Ancestors::default());
+        let mut found = self.found(stat.kind, Some(stat), verdict);
         if let Some(inner) = &mut found.inner {
             inner.links = Links::Follow;
-            inner.ancestors = self.scope.ancestors.through_link(self.path, stat.id())?;
+            inner.ancestors = ancestors.through_link(self.path, stat.id())?;
         }
         Ok(Some(Found { followed: true, problem: problem.map(Box::new), ..found }))
     }
 
-    fn target(&self) -> Target {
+    fn target(&self, policy: StatPolicy) -> Target {
         match optional(sys::stat(self.path, Links::Follow).at("follow", self.path)) {
-            Ok(Some(target)) if target.is_directory() && self.scope.ancestors.contains(target.id()) => Target::Ancestor,
-            Ok(Some(target)) => Target::Found(target),
+            Ok(Some(target)) if target.is_directory() => {
+                // Directories that were entered without a `stat` are not among the ancestors yet. Links to directories
+                // are rare, so it is cheaper to look them up now than to call `stat` on every directory.
+                let Scope { ancestors, path, links, .. } = self.scope;
+                let are_complete = policy == StatPolicy::Always || *links == Links::Follow;
+                let ancestors = if are_complete { ancestors.clone() } else { ancestors.with_real(path) };
+                if ancestors.contains(target.id()) { Target::Ancestor } else { Target::Directory(target, ancestors) }
+            }
+            Ok(Some(target)) => Target::Other(target),
             Ok(None) => Target::Missing,
             Err(error) => Target::Failed(error),
         }
@@ -148,8 +167,7 @@ impl Entry<'_> {
         filter.judge(&self.scope.rules, self.path, self.scope.root_length, kind == Kind::Directory)
     }
 
-    /// `ancestors` are those of the entry's own entries.
-    fn found(&self, kind: Kind, stat: Option<Stat>, verdict: Verdict, ancestors: Ancestors) -> Found {
+    fn found(&self, kind: Kind, stat: Option<Stat>, verdict: Verdict) -> Found {
         let scope = self.scope;
         let is_entered = kind == Kind::Directory && verdict.enters() && scope.depth + 1 < scope.max_depth;
         let inner = is_entered.then(|| Scope {
@@ -157,7 +175,7 @@ impl Entry<'_> {
             depth: scope.depth + 1,
             links: Links::Keep,
             rules: scope.rules.clone(),
-            ancestors,
+            ancestors: scope.ancestors.clone(),
             ..*scope
         });
         Found { kind, shown: verdict.shows(), followed: false, stat, inner, problem: None }
