@@ -5,7 +5,7 @@ import { createHash } from 'node:crypto'
 import { once } from 'node:events'
 import * as fs from 'node:fs'
 import { tmpdir } from 'node:os'
-import { dirname, join, relative } from 'node:path'
+import { delimiter, dirname, join, relative } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { Worker } from 'node:worker_threads'
 import * as wp from 'watchpoint'
@@ -33,6 +33,26 @@ async function until(condition) {
 async function collect(iterable, into = []) {
   for await (const item of iterable) into.push(item)
   return into
+}
+
+const linesOf = (name) => (fs.existsSync(at(name)) ? fs.readFileSync(at(name), 'utf8').split('\n').slice(0, -1) : [])
+
+function isAlive(pid) {
+  try {
+    return process.kill(Number(pid), 0)
+  } catch {
+    return false
+  }
+}
+
+/** Starts the command line in the test's directory, with `tools` first on the PATH. */
+function startCli(args, tools = '') {
+  const name = Object.keys(process.env).find((key) => key.toUpperCase() === 'PATH')
+  return spawn(process.execPath, [...run, fileURLToPath(new URL('cli.js', library)), ...args], {
+    cwd: root,
+    stdio: 'ignore',
+    env: { ...process.env, [name]: tools + delimiter + process.env[name] },
+  })
 }
 
 class Skip extends Error {}
@@ -251,6 +271,61 @@ const tests = {
     assert.throws(() => process.kill(pids()[0], 0), { code: 'ESRCH' })
     cli.kill()
     await once(cli, 'exit')
+  },
+
+  async 'a batch file runs by its bare name, and gets any file name as it is'() {
+    if (!isWindows) throw new Skip('only Windows has them')
+    const names = ['a&echo.hacked', '!OS! ^(b),c=d;e', 'plain']
+    // The first two could be expanded, so they are refused.
+    for (const name of ['%OS%', '%2', ...names]) write(`R/${name}`)
+    write(
+      'my tools/record.cjs',
+      `require('node:fs').appendFileSync('got', JSON.stringify(process.argv.slice(2)) + '\\n')`,
+    )
+    write('my tools/record.cmd', `@"${process.execPath}" "%~dp0record.cjs" %*\r\n`)
+    const words = ['', 'say "x" & y', 'a b\\']
+    const cli = startCli(['watch', 'R', '--initial', '--', 'record', '{name}', ...words], at('my tools'))
+    await until(() => linesOf('got').length === names.length).finally(() => cli.kill())
+    assert.deepEqual(linesOf('got').map(JSON.parse).sort(), names.map((name) => [name, ...words]).sort())
+    await once(cli, 'exit')
+  },
+
+  async '--restart ends all that a batch file has started, without waiting for the time-out'() {
+    if (!isWindows) throw new Skip('only Windows has them')
+    fs.mkdirSync(at('R'))
+    write('server.cjs', `require('node:fs').appendFileSync('pids', process.pid + '\\n'); setInterval(() => {}, 1000)`)
+    // The server's parent ends at once, so no list of parents leads to it.
+    write(
+      'starter.cjs',
+      `require('node:child_process').fork('server.cjs', { detached: true, stdio: ['ignore', 'ignore', 'ignore', 'ipc'] }); process.exit()`,
+    )
+    write('serve.cmd', `@"${process.execPath}" starter.cjs\r\n@"${process.execPath}" server.cjs\r\n`)
+    const cli = startCli(['watch', 'R', '--restart', '--stop-timeout-ms', '600000', '--', 'serve'])
+    try {
+      await until(() => linesOf('pids').length === 2)
+      write('R/f')
+      await until(() => linesOf('pids').length === 4)
+      assert.deepEqual(linesOf('pids').map(isAlive), [false, false, true, true])
+    } finally {
+      cli.kill()
+    }
+    await until(() => !linesOf('pids').some(isAlive))
+  },
+
+  async 'tail reads a rotated file while a second writer has it open'() {
+    write('log', '')
+    const [log, lines, writer] = [wp.tail(at('log')), [], fs.openSync(at('log'), 'a')]
+    await log.ready
+    collect(log, lines)
+    fs.renameSync(at('log'), at('log.1'))
+    write('log', 'new\n')
+    await until(() => lines[0] === 'new')
+    fs.writeSync(writer, 'late\n')
+    await until(() => lines[1] === 'late')
+    fs.closeSync(writer)
+    await log.close()
+    fs.appendFileSync(at('log'), 'resumed\n')
+    for await (const line of wp.tail(at('log'), { from: log.position })) return assert.equal(line, 'resumed')
   },
 }
 

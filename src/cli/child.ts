@@ -1,18 +1,20 @@
 // A command that runs on save, together with all that it starts.
 //
-// On Unix each command leads a process group, and stopping it means signalling that group until it is empty.
+// On Unix each command leads a process group, and stopping it means signalling that group until it is empty. On Windows
+// a job object takes the group's place, and any signal terminates it.
 
-import { type ChildProcess, spawn, spawnSync } from 'node:child_process'
+import type { ChildProcess } from 'node:child_process'
 import { setTimeout as pause } from 'node:timers/promises'
 import { displayPath } from '../../index.js'
 import { native } from '../native/load.js'
+import { launch } from './launch.js'
 import { complain } from './output.js'
+import { WindowsTree } from './process-tree.js'
 import type { Invocation } from './template.js'
 
 export function cannotStart(program: string, error: NodeJS.ErrnoException): string {
   const hint = /\s/.test(program) ? '; give the program and each argument as words of their own' : ''
-  const batch = process.platform === 'win32' ? '; a .cmd or .bat file needs cmd /c before it' : ''
-  return `cannot run '${displayPath(program)}': ${error.code === 'ENOENT' ? `no such program${hint}` : error.code}${batch}`
+  return `cannot run '${displayPath(program)}': ${error.code === 'ENOENT' ? `no such program${hint}` : error.code}`
 }
 
 /** A command as one would type it, so that its words can be told apart. It is safe on a terminal. */
@@ -39,6 +41,7 @@ export class Child {
   /** Resolves when the command itself has ended. A failure has been reported by then. */
   readonly ended: Promise<void>
   #process: ChildProcess | undefined
+  #windowsTree: WindowsTree | undefined
   #hasEnded = false
   #isStopping = false
 
@@ -48,7 +51,8 @@ export class Child {
       try {
         // No shell. On Unix it leads a process group, so that all of it can be signalled.
         const detached = process.platform !== 'win32'
-        this.#process = spawn(program, args, { stdio: 'inherit', detached, env: { ...process.env, ...env } })
+        this.#process = launch(program, args, { stdio: 'inherit', detached, env: { ...process.env, ...env } })
+        if (!detached) this.#windowsTree = new WindowsTree(this.#process, { endsWithUs: true })
       } catch (error) {
         return failed(error)
       }
@@ -68,11 +72,9 @@ export class Child {
   signal(signal: NodeJS.Signals | 0): boolean {
     const pid = this.#process?.pid
     if (pid === undefined || !running.has(this)) return false
-    if (process.platform === 'win32') {
-      const force = signal === 'SIGKILL' ? ['/f'] : []
-      if (signal && !this.#hasEnded) spawnSync('taskkill', ['/pid', `${pid}`, '/t', ...force], { stdio: 'ignore' })
-      if (signal === 'SIGKILL') this.#process?.kill()
-      return !this.#hasEnded
+    if (this.#windowsTree) {
+      if (signal !== 0) this.#windowsTree.terminate()
+      return this.#windowsTree.isRunning
     }
     try {
       return process.kill(-pid, signal)
@@ -85,6 +87,7 @@ export class Child {
   #isRunning(): boolean {
     const pid = this.#process?.pid
     if (pid === undefined || !this.signal(0)) return false
+    if (this.#windowsTree) return true
     // Looking for zombies also reaps those that are ours, so the group may be empty afterwards.
     return !this.#hasEnded || (!native().groupHasOnlyZombies(pid) && this.signal(0))
   }

@@ -1,6 +1,6 @@
 // `watchpoint point`: signals and locks for shell scripts, which read the answers from the exit code.
 
-import { spawn } from 'node:child_process'
+import type { ChildProcess } from 'node:child_process'
 import { isatty } from 'node:tty'
 import type { Command } from 'commander'
 import {
@@ -13,8 +13,9 @@ import {
 } from '../../index.js'
 import { type JsonFlag, number, UsageError, withJson } from './arguments.js'
 import { cannotStart } from './child.js'
+import { launch } from './launch.js'
 import { complain, ENDING_SIGNALS, exitCodeFor, jsonLine, print } from './output.js'
-import { endTree } from './process-tree.js'
+import { endUnixTree, WindowsTree } from './process-tree.js'
 
 interface Flags extends JsonFlag {
   basePath: string
@@ -35,6 +36,12 @@ async function takeLock(point: Watchpoint, options: LockOptions): Promise<Lock> 
   return point.lock(options)
 }
 
+/** Says why, and gives the exit code that a shell would. */
+function failedToStart(program: string, error: NodeJS.ErrnoException): number {
+  complain(cannotStart(program, error))
+  return error.code === 'ENOENT' ? 127 : 126
+}
+
 /**
  * The command shares our terminal and process group, and is ended if `lost` fires. Resolves with the exit code that a
  * shell would give.
@@ -43,19 +50,24 @@ async function runHolding([program, ...args]: [string, ...string[]], lost: Abort
   lost.throwIfAborted()
   // Listening comes first, so that no signal can end this process and leave the command without its lock.
   for (const signal of PASSED_ON)
-    process.on(signal, () => (isatty(0) && FROM_KEYBOARD.includes(signal)) || child.kill(signal))
-  const child = spawn(program, args, { stdio: 'inherit' })
+    process.on(signal, () => (isatty(0) && FROM_KEYBOARD.includes(signal)) || child?.kill(signal))
+  let child: ChildProcess
+  try {
+    child = launch(program, args, { stdio: 'inherit' })
+  } catch (error) {
+    return failedToStart(program, error as NodeJS.ErrnoException)
+  }
+  const windowsTree = process.platform === 'win32' ? new WindowsTree(child, { endsWithUs: false }) : undefined
   let ending: Promise<void> | undefined
   function end(): void {
-    if (child.pid !== undefined) ending = endTree(child.pid, PATIENCE_MS).then(() => void child.kill('SIGKILL'))
+    if (windowsTree) windowsTree.terminate()
+    else if (child.pid !== undefined) ending = endUnixTree(child.pid, PATIENCE_MS)
   }
   lost.addEventListener('abort', end)
   const exitCode = await new Promise<number>((resolve) => {
     child.on('exit', (code, signal) => resolve(signal ? exitCodeFor(signal) : (code ?? 1)))
     child.on('error', (error: NodeJS.ErrnoException) => {
-      if (child.pid !== undefined) return
-      complain(cannotStart(program, error))
-      resolve(error.code === 'ENOENT' ? 127 : 126)
+      if (child.pid === undefined) resolve(failedToStart(program, error))
     })
   })
   lost.removeEventListener('abort', end)

@@ -1,9 +1,13 @@
 // Ending a process together with everything that it has started, where they have no process group of their own.
+//
+// On Unix its descendants are looked up in the process table. On Windows it is put into a job object when it starts.
 
-import { spawnSync } from 'node:child_process'
+import { type ChildProcess, spawnSync } from 'node:child_process'
 import { readdirSync, readFileSync } from 'node:fs'
-import { join } from 'node:path'
 import { setTimeout as pause } from 'node:timers/promises'
+import type { JobObject } from '../native/binding.js'
+import { native } from '../native/load.js'
+import { systemProgram } from './launch.js'
 
 interface Process {
   id: number
@@ -53,13 +57,8 @@ function signalEach(ids: Set<number>, signal: NodeJS.Signals): void {
   }
 }
 
-/** Asks a process and its descendants to end, and after `patienceMs` makes them. Windows has no way to ask. */
-export async function endTree(id: number, patienceMs: number): Promise<void> {
-  if (process.platform === 'win32') {
-    const taskkill = join(process.env.SystemRoot ?? 'C:\\Windows', 'System32', 'taskkill.exe')
-    spawnSync(taskkill, ['/pid', `${id}`, '/t', '/f'], { stdio: 'ignore' })
-    return
-  }
+/** Asks a Unix process and its descendants to end, and after `patienceMs` makes them. */
+export async function endUnixTree(id: number, patienceMs: number): Promise<void> {
   const deadline = performance.now() + patienceMs
   let tree = withDescendants(new Set([id])).add(id)
   signalEach(tree, 'SIGTERM')
@@ -68,4 +67,30 @@ export async function endTree(id: number, patienceMs: number): Promise<void> {
     tree = withDescendants(tree)
   }
   signalEach(tree, 'SIGKILL')
+}
+
+/** A process on Windows, and all that it starts. Make it straight after the process, before that can start any. */
+export class WindowsTree {
+  readonly #root: ChildProcess
+  readonly #job: JobObject | null
+
+  /** With `endsWithUs`, the tree ends when this process does, even if that is killed. */
+  constructor(root: ChildProcess, options: { endsWithUs: boolean }) {
+    this.#root = root
+    this.#job = root.pid === undefined ? null : native().jobObjectFor({ processId: root.pid, ...options })
+  }
+
+  get isRunning(): boolean {
+    const { pid, exitCode, signalCode } = this.#root
+    return this.#job?.hasProcesses() ?? (pid !== undefined && exitCode === null && signalCode === null)
+  }
+
+  /** It does so at once, because Windows has no way to ask a console program to end. */
+  terminate(): void {
+    if (this.#job) this.#job.terminate()
+    else if (this.isRunning) {
+      spawnSync(systemProgram('taskkill.exe'), ['/pid', `${this.#root.pid}`, '/t', '/f'], { stdio: 'ignore' })
+      this.#root.kill()
+    }
+  }
 }

@@ -3,6 +3,7 @@
 mod errno;
 pub mod error;
 pub mod job;
+pub mod job_object;
 pub mod path;
 pub mod pool;
 pub mod process_group;

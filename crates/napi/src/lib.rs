@@ -6,6 +6,7 @@ pub mod copy;
 pub mod duplicates;
 pub mod filter;
 pub mod hash;
+pub mod job_object;
 pub mod matchers;
 pub mod process_group;
 pub mod raw;

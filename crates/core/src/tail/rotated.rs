@@ -11,8 +11,8 @@ use super::log::Log;
 use super::position::Role;
 
 /// How long a renamed file that nobody has open is kept. A writer that opens the file for each line may have looked up
-/// the name just before the rename. On Windows it is closed at once, since the next rotation could not replace it.
-const KEEP_WITHOUT_WRITER: Duration = Duration::from_secs(if cfg!(windows) { 0 } else { 2 });
+/// the name just before the rename.
+const KEEP_WITHOUT_WRITER: Duration = Duration::from_secs(2);
 /// How long a renamed file is kept after its last write, if it can't be told whether there is a writer.
 const KEEP_RENAMED: Duration = Duration::from_secs(300);
 /// The same for a deleted file.
@@ -47,7 +47,7 @@ impl WriterCheck {
         let is_deleted = log.file().stat().links == 0;
         match self.writers {
             Writers::Some => false,
-            Writers::None => is_deleted || !log.has_content() || log.quiet_for() >= KEEP_WITHOUT_WRITER,
+            Writers::None => is_deleted || log.quiet_for() >= KEEP_WITHOUT_WRITER,
             Writers::Unknown => log.quiet_for() >= if is_deleted { KEEP_DELETED } else { KEEP_RENAMED },
         }
     }
