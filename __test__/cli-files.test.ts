@@ -35,7 +35,9 @@ test.for([
 ])('hash -a %s and %s read each other', async ([algorithm, tool], context) => {
   needs(context, tool, 'Unix')
   const t = tree({ 'd/plain': '1', 'd/two  words': '2', 'd/new\nline': '3', 'd/e/é': '4' })
-  if (algorithm === 'sha256') t.add({ 'd/back\\slash': '5', 'd/\udcff': '6' })
+  if (algorithm === 'sha256') t.write('d/back\\slash', '5')
+  // APFS refuses a name that is not UTF-8.
+  if (algorithm === 'sha256' && process.platform === 'linux') t.write('d/\udcff', '6')
   expect(await shell(t, `watchpoint hash -a ${algorithm} d | ${tool} -c --quiet`)).toMatchObject({
     code: 0,
     stderr: '',

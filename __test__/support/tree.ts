@@ -12,7 +12,8 @@ export { listing, replay }
 
 /** A temporary tree. A key that ends in `/` is a directory, and a value `-> target` is a link. */
 export function tree(entries = {}, base = tmpdir()) {
-  const root = fs.mkdtempSync(join(base, 'watchpoint-'))
+  // macOS reaches its temporary folder through a link, and Windows may spell it with 8.3 names.
+  const root = fs.mkdtempSync(join(fs.realpathSync.native(base), 'watchpoint-'))
   fs.chmodSync(root, 0o755)
   onTestFinished(() => {
     if (process.platform === 'win32') return fs.rmSync(root, { recursive: true, force: true, maxRetries: 5 })
