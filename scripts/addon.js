@@ -63,7 +63,7 @@ async function buildForDevelopment() {
 
 /** @param {string} profile @returns {string} the library's path */
 function buildWithNapi(profile) {
-  const what = ['--package', CRATE, '--profile', profile, '--target', host()]
+  const what = ['--package', CRATE, '--profile', profile, '--target', process.env.WATCHPOINT_TARGET ?? host()]
   const output = ['--output-dir', scratch, '--dts', 'generated.d.ts', '--no-const-enum']
   run(process.execPath, ['node_modules/@napi-rs/cli/dist/cli.js', 'build', ...what, ...output, '--', '--locked'])
   writeTypes(readFileSync(join(scratch, 'generated.d.ts'), 'utf8'))
@@ -77,7 +77,7 @@ export async function buildTypes() {
 /** @param {string} profile Cargo's name for it */
 export async function buildAddon(profile) {
   const inputs = ['crates', 'Cargo.toml', 'Cargo.lock', 'scripts/addon.js']
-  const sources = `${profile} ${Math.max(...inputs.map((input) => newest(join(project, input))))}`
+  const sources = `${profile} ${process.env.WATCHPOINT_TARGET ?? ''} ${Math.max(...inputs.map((input) => newest(join(project, input))))}`
   const stamp = join(scratch, 'built-from')
   if (existsSync(types) && readIfThere(stamp) === `${sources} ${newest(addon)}`) return
   const library = profile === 'dev' ? await buildForDevelopment() : buildWithNapi(profile)

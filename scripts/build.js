@@ -1,6 +1,7 @@
 // Builds dist/, installing what it needs. It does little when nothing has changed.
 //
 // WATCHPOINT_PROFILE=dev makes a quick incremental build, and WATCHPOINT_PROFILE=dist the LTO build that is published.
+// For any profile but dev, WATCHPOINT_TARGET names another system's target triple.
 // --no-addon only generates the native part's types.
 import { existsSync, mkdirSync, readdirSync, rmSync } from 'node:fs'
 import { join } from 'node:path'

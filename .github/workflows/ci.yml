@@ -30,3 +30,35 @@ jobs:
           components: clippy, rustfmt
       - run: git config --global --add safe.directory '*'
       - run: bash .ci/run
+
+  # The lanes that are too slow for .ci/run.
+  lane:
+    strategy:
+      fail-fast: false
+      matrix:
+        script: ["test:linux -- arm64 musl", "test:managers", "test:network"]
+    runs-on: ubuntu-24.04
+    container:
+      image: node:20-bookworm
+      options: --init
+    env:
+      HOME: /root
+    steps:
+      - uses: actions/checkout@v5
+      - uses: dtolnay/rust-toolchain@stable
+      - run: git config --global --add safe.directory '*'
+      - run: npm run ${{ matrix.script }}
+
+  other-systems:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [macos-15, windows-2025]
+    runs-on: ${{ matrix.os }}
+    steps:
+      - uses: actions/checkout@v5
+      - uses: actions/setup-node@v5
+        with:
+          node-version: 22
+      - uses: dtolnay/rust-toolchain@stable
+      - run: npm test

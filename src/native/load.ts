@@ -22,6 +22,21 @@ function platform(): string {
   return `${base}-${libraries.includes('ld-musl') ? 'musl' : 'gnu'}`
 }
 
+/** The command that installs this system's binary, if this is a release that has one. */
+function installCommand(): string | undefined {
+  const name = `@watchpoint/binding-${platform()}`
+  try {
+    const manifest: { optionalDependencies?: Record<string, string> } = createRequire(import.meta.url)(
+      '../package.json',
+    )
+    const version = manifest.optionalDependencies?.[name]
+    return version && `${import.meta.url.includes('/.pnpm/') ? 'pnpm add' : 'npm install'} ${name}@${version}`
+  } catch {
+    // A bundle has no manifest beside it.
+    return undefined
+  }
+}
+
 function load(): Binding {
   const require = createRequire(import.meta.url)
   const builtHere = fileURLToPath(new URL('watchpoint.node', import.meta.url))
@@ -31,9 +46,11 @@ function load(): Binding {
     return require(source) as Binding
   } catch (cause) {
     const why = String(cause instanceof Error ? cause.message : cause).split('\n')[0]
+    const command = installCommand()
+    const install = command ? `If optional dependencies were left out, run '${command}'. Otherwise build` : 'Build'
     throw new Error(
-      `watchpoint has no binary that fits ${platform()} (${why}). If optional dependencies were left out, install ` +
-        "again with them. Otherwise build one: with Rust installed, run 'npm run build' in a clone of watchpoint, " +
+      `watchpoint has no binary that fits ${platform()} (${why}). ${install} one: ` +
+        "with Rust installed, run 'npm run build' in a clone of watchpoint, " +
         'and install that folder or set WATCHPOINT_BINDING_PATH to its dist/watchpoint.node.',
       { cause },
     )
