@@ -31,7 +31,7 @@ export const EVENT_KINDS = ['created', 'modified', 'deleted', 'moved'] as const
 /** @internal In the order of the core's numbers. */
 export const ENTRY_TYPES = ['file', 'directory', 'symlink', 'other'] as const
 
-/** @internal The inverse of `pack` in crates/napi/src/watch.rs. */
+/** @internal The inverse of `pack` in crates/napi/src/events.rs. */
 export function unpackEvents(packed: List): WatchEvent[] {
   const fields = fromList(packed)
   const events: WatchEvent[] = []

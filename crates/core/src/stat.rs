@@ -73,6 +73,16 @@ impl Stat {
     }
 }
 
+/// An entry as a directory's listing gives it.
+#[derive(Clone, Copy)]
+pub struct DirEntry<'a> {
+    pub name: &'a [u8],
+    /// Not every file system says.
+    pub kind: Option<Kind>,
+    /// Asks for the entry's stat, without following a link.
+    pub lstat: &'a dyn Fn() -> std::io::Result<Stat>,
+}
+
 pub fn nanoseconds(seconds: i64, fraction: i64) -> i64 {
     seconds.saturating_mul(SECOND).saturating_add(fraction)
 }

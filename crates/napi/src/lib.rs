@@ -4,6 +4,7 @@ pub mod channel;
 pub mod convert;
 pub mod copy;
 pub mod duplicates;
+pub mod events;
 pub mod filter;
 pub mod hash;
 pub mod job_object;

@@ -110,6 +110,6 @@ impl JsSnapshot {
 
     #[napi(catch_unwind)]
     pub fn diff(&self, env: &Env, after: &JsSnapshot) -> Result<JsPath> {
-        or_throw(env, self.0.diff(&after.0)).map(|events| crate::watch::pack(&events))
+        or_throw(env, self.0.diff(&after.0)).map(|events| crate::events::pack(&events))
     }
 }

@@ -1,4 +1,4 @@
-//! The binding of `watch`: its options on the way in, and its events, packed into one string a batch, on the way out.
+//! The binding of `watch`: its options on the way in, and its events on the way out.
 
 use std::sync::Arc;
 
@@ -10,24 +10,9 @@ use watchpoint_core::watch::{AddRequest, Backend, Output, Recursion, WatchOption
 
 use crate::channel::Channel;
 use crate::convert::{Failure, JsPath, Numbers, Weight, choose, duration};
+use crate::events::pack;
 use crate::filter::SharedFilter;
 use crate::snapshot::JsSnapshot;
-
-/// Events as one string of NUL-ended fields. Each has a letter for its kind and whether it is a directory; its path;
-/// its old path if it is a move; and its root unless that is the one before.
-pub fn pack(events: &[Event]) -> JsPath {
-    let (mut packed, mut root) = (Vec::new(), &[][..]);
-    for event in events {
-        let has_root = *std::mem::replace(&mut root, &event.root) != *event.root;
-        packed.push(b'@' | event.kind as u8 | u8::from(event.is_directory) << 2 | u8::from(has_root) << 3);
-        let old_path = (event.kind == EventKind::Moved).then_some(&event.old_path[..]);
-        for field in [Some(&event.path[..]), old_path, has_root.then_some(root)].into_iter().flatten() {
-            packed.extend_from_slice(field);
-            packed.push(0);
-        }
-    }
-    JsPath(packed)
-}
 
 #[napi(object, object_to_js = false)]
 pub struct WatchInput<'env> {

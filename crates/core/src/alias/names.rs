@@ -1,6 +1,7 @@
 //! Names as a file system that ignores case or Unicode normalisation compares them.
 
 use std::borrow::Cow;
+use std::ops::ControlFlow;
 
 use hashbrown::HashSet;
 use unicode_normalization::UnicodeNormalization;
@@ -40,11 +41,11 @@ impl Listing {
     /// `None` if the directory can't be read.
     pub fn read(directory: &[u8]) -> Option<Self> {
         let mut names = HashSet::new();
-        let listed = sys::list(directory, Links::Follow, |name, _, _| {
-            if !sys::is_temporary(name) {
-                names.insert(name.to_vec());
+        let listed = sys::list(directory, Links::Follow, |entry| {
+            if !sys::is_temporary(entry.name) {
+                names.insert(entry.name.to_vec());
             }
-            true
+            ControlFlow::Continue(())
         });
         listed.ok().map(|()| Self { names })
     }

@@ -1,6 +1,7 @@
 //! The last step of a move across devices: putting the copies on disk, and removing each source that is safely there.
 
 use std::io::ErrorKind;
+use std::ops::ControlFlow;
 
 use hashbrown::HashSet;
 
@@ -143,12 +144,12 @@ fn remove_directories(transfer: &Transfer, items: &mut [Item]) -> Result<Vec<Vec
         transfer.job.check()?;
         let removed = match sys::remove_directory(&item.from) {
             Err(error) if matches!(error.kind(), ErrorKind::DirectoryNotEmpty | ErrorKind::AlreadyExists) => {
-                let listed = sys::list(&item.from, Links::Keep, |name, _, _| {
-                    let full = path::join(&item.from, name);
+                let listed = sys::list(&item.from, Links::Keep, |entry| {
+                    let full = path::join(&item.from, entry.name);
                     if !accounted_for.contains(&full) {
                         newcomers.push(full);
                     }
-                    true
+                    ControlFlow::Continue(())
                 });
                 listed.at("read directory", &item.from)
             }

@@ -2,13 +2,15 @@
 //!
 //! Each is a sentence for the user, which changes nothing about the result.
 
+use std::ops::ControlFlow;
+
 use super::gitignore::{self, Rules};
 use super::globs::list::Effect;
 use super::globs::readings::split_effect;
 use super::globs::shape::PathShape;
 use super::globs::syntax::{self, Dialect};
 use crate::path;
-use crate::stat::Kind;
+use crate::stat::{DirEntry, Kind};
 use crate::sys::{self, Links};
 
 /// A list of globs, and the option that it was given as.
@@ -71,10 +73,10 @@ pub fn for_gitignore(rules: &Rules, root: &[u8]) -> Option<String> {
         return None;
     }
     let mut shows_any = false;
-    let listed = sys::list(root, Links::Follow, |name, kind, _| {
+    let listed = sys::list(root, Links::Follow, |DirEntry { name, kind, .. }| {
         let is_gits = name == gitignore::GIT_NAME || name == gitignore::FILE_NAME;
         shows_any = !is_gits && !rules.ignore(&path::join(root, name), kind == Some(Kind::Directory));
-        !shows_any
+        if shows_any { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     });
     (listed.is_ok() && !shows_any)
         .then(|| format!("a .gitignore hides everything in '{}'; turn gitignore off to see it", path::display(root)))

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use super::meta::Meta;
-use super::snapshot::{Entry, Snapshot};
+use super::meta::{Entry, Meta};
 use crate::stat::Kind;
 
 const MAGIC: &[u8; 8] = b"WPSNAP\r\n";
@@ -44,17 +43,25 @@ impl Fault {
 
 const MALFORMED: Fault = Fault::Damaged("its records are malformed");
 
-pub fn encode(snapshot: &Snapshot) -> Vec<u8> {
+/// What a snapshot file holds.
+pub struct Contents {
+    pub roots: Vec<Arc<[u8]>>,
+    pub entries: Vec<Entry>,
+}
+
+pub fn encode(roots: &[Arc<[u8]>], entries: &[Entry]) -> Vec<u8> {
     fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
         out.extend((bytes.len() as u32).to_le_bytes());
         out.extend_from_slice(bytes);
     }
     let mut out = [&MAGIC[..], &VERSION.to_le_bytes(), &[0; 8]].concat();
-    out.extend((snapshot.roots.len() as u32).to_le_bytes());
-    snapshot.roots.iter().for_each(|root| put_bytes(&mut out, root));
-    out.extend((snapshot.entries.len() as u64).to_le_bytes());
+    out.extend((roots.len() as u32).to_le_bytes());
+    for root in roots {
+        put_bytes(&mut out, root);
+    }
+    out.extend((entries.len() as u64).to_le_bytes());
     let mut previous: &[u8] = &[];
-    for Entry { path, meta, hash } in &snapshot.entries {
+    for Entry { path, meta, hash } in entries {
         let shared = path.iter().zip(previous).take(MOST_SHARED).take_while(|(a, b)| a == b).count();
         out.extend((shared as u16).to_le_bytes());
         put_bytes(&mut out, &path[shared..]);
@@ -136,7 +143,7 @@ pub fn check_header(start: &[u8], size: u64) -> Result<(), Fault> {
     }
 }
 
-pub fn decode(file: &[u8]) -> Result<Snapshot, Fault> {
+pub fn decode(file: &[u8]) -> Result<Contents, Fault> {
     check_header(file, file.len() as u64)?;
     let (covered, checksum) = file.split_last_chunk::<CHECKSUM>().ok_or(MALFORMED)?;
     if blake3::hash(covered) != *checksum {
@@ -152,7 +159,7 @@ pub fn decode(file: &[u8]) -> Result<Snapshot, Fault> {
     for _ in 0..u64::from_le_bytes(cursor.array()?) {
         entries.push(cursor.entry(entries.last().map_or(&[], |entry| &entry.path))?);
     }
-    if cursor.0.is_empty() { Ok(Snapshot { roots, entries, by_inode: Default::default() }) } else { Err(MALFORMED) }
+    if cursor.0.is_empty() { Ok(Contents { roots, entries }) } else { Err(MALFORMED) }
 }
 
 #[cfg(test)]
@@ -161,6 +168,15 @@ mod tests {
     use proptest::sample::Index;
 
     use super::*;
+    use crate::index::snapshot::Snapshot;
+
+    fn encode(snapshot: &Snapshot) -> Vec<u8> {
+        super::encode(&snapshot.roots, &snapshot.entries)
+    }
+
+    fn decode(file: &[u8]) -> Result<Snapshot, Fault> {
+        Snapshot::decode(file)
+    }
 
     fn snapshots() -> impl Strategy<Value = Snapshot> {
         let entry = (prop::collection::vec(1u8.., 1..12), any::<(u64, i64, u32, u16, [bool; 3], Option<[u8; 32]>)>());

@@ -1,6 +1,7 @@
 //! The part of a file's `stat` that watchers and snapshots remember, and how to tell from two of them whether the
 //! file's content may have changed in between.
 
+use crate::hash::Blake3Digest;
 use crate::stat::{self, Kind, SECOND, Stat};
 
 /// The coarsest timestamps in use, FAT's.
@@ -86,4 +87,13 @@ impl Meta {
     pub fn was_modified(&self, now: &Self) -> bool {
         self.was_written(now) || self.ctime != now.ctime && self.same_attributes(now) && self.links == now.links
     }
+}
+
+/// One path of a snapshot.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Entry {
+    pub path: Vec<u8>,
+    pub meta: Meta,
+    /// BLAKE3 of a file's content.
+    pub hash: Option<Box<Blake3Digest>>,
 }

@@ -11,6 +11,7 @@ use hashbrown::HashSet;
 
 use super::diff::{self, Change, Content, Event};
 use super::format;
+pub use super::meta::Entry;
 use super::meta::Meta;
 use crate::error::{Context, Error, Result};
 use crate::filter::Filter;
@@ -28,14 +29,6 @@ pub struct SnapshotOptions {
     /// Also keep each file's BLAKE3 digest.
     pub with_hashes: bool,
     pub effort: Effort,
-}
-
-#[derive(Debug, Clone, PartialEq)]
-pub struct Entry {
-    pub path: Vec<u8>,
-    pub meta: Meta,
-    /// BLAKE3 of a file's content.
-    pub hash: Option<Box<Blake3Digest>>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -196,7 +189,7 @@ impl Snapshot {
             if let Ok(replaced) = path::os(file).metadata() {
                 output.set_permissions(replaced.permissions())?;
             }
-            output.write_all(&format::encode(self))?;
+            output.write_all(&format::encode(&self.roots, &self.entries))?;
             output.sync_all()
         };
         let saved = write()
@@ -217,6 +210,11 @@ impl Snapshot {
         let mut bytes = vec![0; format::HEADER];
         let length = sys::fill_at(&opened, &mut bytes, 0).at(action, file)?;
         format::check_header(&bytes[..length], stat.size).map_err(fail)?;
-        format::decode(&sys::read_regular(action, file)?).map_err(fail)
+        Self::decode(&sys::read_regular(action, file)?).map_err(fail)
+    }
+
+    pub(super) fn decode(file: &[u8]) -> Result<Self, format::Fault> {
+        let format::Contents { roots, entries } = format::decode(file)?;
+        Ok(Self { roots, entries, by_inode: OnceLock::new() })
     }
 }

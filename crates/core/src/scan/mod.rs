@@ -7,7 +7,7 @@
 mod ancestors;
 mod entry;
 
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 
 pub use ancestors::Ancestors;
@@ -18,7 +18,7 @@ use crate::error::{self, Context, Error, Result};
 use crate::filter::gitignore::{self, Rules};
 use crate::filter::{Filter, callbacks};
 use crate::job::Job;
-use crate::stat::Kind;
+use crate::stat::{DirEntry, Kind};
 use crate::sys::{self, Links};
 use crate::{path, pool};
 
@@ -112,7 +112,7 @@ impl Scanner {
         for (index, scope) in scopes.into_iter().enumerate() {
             full.clone_from(&scope.path);
             let mut status = Ok(());
-            let outcome = sys::list(&scope.path, scope.links, |name, listed_kind, lstat| {
+            let outcome = sys::list(&scope.path, scope.links, |DirEntry { name, kind: listed_kind, lstat }| {
                 full.truncate(scope.path.len());
                 path::push(&mut full, name);
                 status = match (Entry { scope, path: &full, listed_kind, lstat }).examine(&self.filter, self.policy()) {
@@ -125,7 +125,7 @@ impl Scanner {
                     Ok(Some(found)) => visit(index, &full, Ok(found)),
                     Err(error) => visit(index, &full, Err(error)),
                 };
-                status.is_ok()
+                if status.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
             });
             status?;
             outcomes.push(outcome.at("read directory", &scope.path));

@@ -1,23 +1,21 @@
 //! Directory listing through the standard library, for systems other than Linux.
 
 use std::io;
+use std::ops::ControlFlow;
 
 use super::open::{native_path, open_for_reading};
 use super::types::Links;
 use crate::path;
-use crate::stat::{Kind, Stat};
+use crate::stat::{DirEntry, Kind};
 
-/// Calls `visit` with each name, its kind if the listing has it, and a way to stat it, until it returns `false`.
-pub fn list(
-    directory: &[u8],
-    _links: Links,
-    mut visit: impl FnMut(&[u8], Option<Kind>, &dyn Fn() -> io::Result<Stat>) -> bool,
-) -> io::Result<()> {
+/// Calls `visit` with each entry of a directory, until it breaks.
+pub fn list(directory: &[u8], _links: Links, mut visit: impl FnMut(DirEntry) -> ControlFlow<()>) -> io::Result<()> {
     for entry in std::fs::read_dir(native_path(directory))? {
         let entry = entry?;
         let name = entry.file_name();
-        let stat = || super::status::stat(&path::join(directory, name.as_encoded_bytes()), Links::Keep);
-        if !visit(name.as_encoded_bytes(), entry.file_type().ok().map(Kind::from), &stat) {
+        let lstat = || super::status::stat(&path::join(directory, name.as_encoded_bytes()), Links::Keep);
+        let kind = entry.file_type().ok().map(Kind::from);
+        if visit(DirEntry { name: name.as_encoded_bytes(), kind, lstat: &lstat }).is_break() {
             break;
         }
     }

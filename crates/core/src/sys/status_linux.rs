@@ -6,6 +6,7 @@
 use std::fs::File;
 use std::io;
 use std::mem::MaybeUninit;
+use std::ops::ControlFlow;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
 use rustix::fs::{self, AtFlags, CWD, FileType, Mode, OFlags, StatxFlags};
@@ -13,7 +14,7 @@ use rustix::io::{Errno, retry_on_intr};
 
 use super::open::{open_for_reading, open_in};
 use super::types::Links;
-use crate::stat::{Kind, Stat, nanoseconds};
+use crate::stat::{DirEntry, Kind, Stat, nanoseconds};
 
 fn kind_of(kind: FileType) -> Option<Kind> {
     match kind {
@@ -92,12 +93,8 @@ pub fn stat_open(file: &File) -> io::Result<Stat> {
     stat_at(file.as_fd(), c"", AtFlags::EMPTY_PATH)
 }
 
-/// Calls `visit` with each name, its kind if the listing has it, and a way to stat it, until it returns `false`.
-pub fn list(
-    path: &[u8],
-    links: Links,
-    mut visit: impl FnMut(&[u8], Option<Kind>, &dyn Fn() -> io::Result<Stat>) -> bool,
-) -> io::Result<()> {
+/// Calls `visit` with each entry of a directory, until it breaks.
+pub fn list(path: &[u8], links: Links, mut visit: impl FnMut(DirEntry) -> ControlFlow<()>) -> io::Result<()> {
     let mut flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::CLOEXEC;
     flags.set(OFlags::NOFOLLOW, links == Links::Keep);
     let directory = retry_on_intr(|| fs::open(path, flags, Mode::empty()))?;
@@ -109,8 +106,9 @@ pub fn list(
             other => other?,
         };
         let name = entry.file_name();
-        let stat = || stat_at(directory.as_fd(), name, AtFlags::SYMLINK_NOFOLLOW);
-        if !matches!(name.to_bytes(), b"." | b"..") && !visit(name.to_bytes(), kind_of(entry.file_type()), &stat) {
+        let lstat = || stat_at(directory.as_fd(), name, AtFlags::SYMLINK_NOFOLLOW);
+        let listed = DirEntry { name: name.to_bytes(), kind: kind_of(entry.file_type()), lstat: &lstat };
+        if !matches!(listed.name, b"." | b"..") && visit(listed).is_break() {
             break;
         }
         // ext4 marks its last entry, which spares the call that would return nothing.

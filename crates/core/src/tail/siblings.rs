@@ -3,6 +3,8 @@
 //! A predecessor is recognised by its inode or by its content wherever it can be. Only a file that was both made and
 //! rotated away while nobody was reading has to be recognised by its name.
 
+use std::ops::ControlFlow;
+
 use super::file::LogFile;
 use super::position::{Cursor, Fingerprint};
 use crate::stat::{FileId, Kind, Stat};
@@ -58,15 +60,15 @@ impl Siblings {
         for place in &places {
             let (directory, log_name) = path::split(place);
             uncached::revalidate(directory);
-            let _ = sys::list(directory, Links::Follow, |name, _, stat| {
-                if (search == Search::AnyName || name.starts_with(split_extension(log_name).0))
-                    && let Ok(stat) = stat()
+            let _ = sys::list(directory, Links::Follow, |entry| {
+                if (search == Search::AnyName || entry.name.starts_with(split_extension(log_name).0))
+                    && let Ok(stat) = (entry.lstat)()
                     && stat.kind == Kind::File
                     && Some(stat.id()) != log_id
                 {
-                    files.push(Sibling { path: path::join(directory, name), stat });
+                    files.push(Sibling { path: path::join(directory, entry.name), stat });
                 }
-                true
+                ControlFlow::Continue(())
             });
         }
         files.sort_by_key(|file| (std::cmp::Reverse(file.stat.mtime), file.stat.id()));

@@ -4,6 +4,7 @@
 //! run on jwalk's threads, and leave a [`Report`] on each entry for the thread that yields it.
 
 use std::collections::HashMap;
+use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -139,7 +140,7 @@ pub fn scan(
     mut visit: impl FnMut(u32, &[u8], &Found) -> Result<()>,
 ) -> Result<()> {
     // jwalk would take a file for a tree of one.
-    sys::list(root, Links::Follow, |_, _, _| false).at("read directory", root)?;
+    sys::list(root, Links::Follow, |_| ControlFlow::Break(())).at("read directory", root)?;
     let root_scope = scanner.root(root, &mut |error| (work.problem)(error));
     let shared = Arc::new(Shared {
         scanner: scanner.clone(),

@@ -1,5 +1,6 @@
 //! What the engine does before it watches a root: starting the source, and checking the paths that the caller named.
 
+use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -37,7 +38,7 @@ pub fn start_source(roots: &[Vec<u8>], options: &WatchOptions, inbox: &Arc<Inbox
 pub fn check_roots(roots: &[Vec<u8>], options: &WatchOptions) -> Result<()> {
     roots.iter().try_for_each(|root| {
         let readable = sys::stat(root, Links::Follow).and_then(|stat| {
-            if stat.is_directory() { sys::list(root, Links::Follow, |_, _, _| false) } else { Ok(()) }
+            if stat.is_directory() { sys::list(root, Links::Follow, |_| ControlFlow::Break(())) } else { Ok(()) }
         });
         match readable.at("watch", root) {
             Err(error) if error.is_missing() && options.allow_missing => Ok(()),

@@ -4,12 +4,13 @@
 //! when it is renamed, and loses them when it leaves the tree.
 
 use std::collections::VecDeque;
+use std::ops::ControlFlow;
 
 use super::watches::{Subject, Watch, Watches};
 use crate::error::{Context, Result};
 use crate::job::Job;
 use crate::path;
-use crate::stat::{Kind, Stat};
+use crate::stat::{DirEntry, Kind, Stat};
 use crate::sys::{self, Links};
 use crate::watch::messages::Recursion;
 use crate::watch::source::{Hint, Interest, Mask, Source, WatchRef, WatchRequest};
@@ -209,11 +210,11 @@ impl<'a> TreeWatches<'a> {
 }
 
 fn list_subdirectories(directory: &[u8], into: &mut Vec<Vec<u8>>) -> Result<()> {
-    let visit = |name: &[u8], kind: Option<Kind>, stat: &dyn Fn() -> std::io::Result<Stat>| {
-        if kind.or_else(|| Some(stat().ok()?.kind)) == Some(Kind::Directory) {
+    let visit = |DirEntry { name, kind, lstat }: DirEntry| {
+        if kind.or_else(|| Some(lstat().ok()?.kind)) == Some(Kind::Directory) {
             into.push(path::join(directory, name));
         }
-        true
+        ControlFlow::Continue(())
     };
     sys::list(directory, Links::Follow, visit).at("read directory", directory)
 }

@@ -1,0 +1,21 @@
+//! Packing events, of a watcher or of a diff, into one string. `unpackEvents` in src/events.ts is the inverse.
+
+use watchpoint_core::index::diff::{Event, EventKind};
+
+use crate::convert::JsPath;
+
+/// Events as one string of NUL-ended fields. Each has a letter for its kind and whether it is a directory; its path;
+/// its old path if it is a move; and its root unless that is the one before.
+pub fn pack(events: &[Event]) -> JsPath {
+    let (mut packed, mut root) = (Vec::new(), &[][..]);
+    for event in events {
+        let has_root = *std::mem::replace(&mut root, &event.root) != *event.root;
+        packed.push(b'@' | event.kind as u8 | u8::from(event.is_directory) << 2 | u8::from(has_root) << 3);
+        let old_path = (event.kind == EventKind::Moved).then_some(&event.old_path[..]);
+        for field in [Some(&event.path[..]), old_path, has_root.then_some(root)].into_iter().flatten() {
+            packed.extend_from_slice(field);
+            packed.push(0);
+        }
+    }
+    JsPath(packed)
+}
