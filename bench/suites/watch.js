@@ -117,6 +117,29 @@ async function recreate(count) {
   return { figures: { cpu: cpuMs() - before } }
 }
 
+/**
+ * The cost of single steps with the source that macOS and Windows get.
+ * @param {string} root
+ */
+async function notifySteps(root) {
+  process.env.WATCHPOINT_SOURCE = 'notify'
+  const watcher = (await ours()).watch(root, { debounceMs: 0 })
+  await watcher.ready
+  const [file, times] = [join(root, 'new'), /** @type {Record<string, number[]>} */ ({ create: [], drain: [] })]
+  const events = watcher[Symbol.asyncIterator]()
+  for (let round = 0; round < 20; round++) {
+    const began = write(file)
+    await events.next()
+    times.create.push(now() - began)
+    await watcher.drain()
+    fs.rmSync(file)
+    const { ms, value } = await timed(() => watcher.drain())
+    if (value.length !== 1) throw new Error('wrong events')
+    times.drain.push(ms)
+  }
+  return { figures: { create: median(times.create), drain: median(times.drain) } }
+}
+
 /** Adds 20,000 files with a call each, as a bundler does for each module. @param {string} name */
 async function addOneByOne(name) {
   const root = trees.hundredThousand()
@@ -219,6 +242,19 @@ export default {
     contestants: {
       'among 100 files': () => append(trees.flat(100)()),
       'among 100,000': () => append(trees.flat(100_000)()),
+    },
+  },
+  notify: {
+    figures: {
+      create: { label: 'notify source: new file to event', unit: 'ms' },
+      drain: { label: 'notify source: a deletion and its `drain`', unit: 'ms' },
+    },
+    prepare: () => [trees.flat(100)(), trees.flat(100_000)(), trees.hundredThousand()],
+    rounds: 3,
+    contestants: {
+      'among 100 files': () => notifySteps(trees.flat(100)()),
+      'among 100,000': () => notifySteps(trees.flat(100_000)()),
+      'above 11,110 directories': () => notifySteps(trees.hundredThousand()),
     },
   },
   add: {

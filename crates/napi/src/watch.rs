@@ -129,6 +129,7 @@ pub fn watch(input: WatchInput) -> Result<StartedWatcher> {
         backend: input.backend.map_or(Ok(default.backend), backend)?,
         poll_interval: input.poll_interval_ms.map_or(default.poll_interval, duration),
         verify_interval: input.verify_interval_ms.map(duration),
+        full_drain_below: default.full_drain_below,
     };
     let (watcher, output) = Watcher::start(input.roots.split(), options);
     let with_stats = input.stat.unwrap_or_default();

@@ -9,7 +9,7 @@ use std::hash::BuildHasher;
 use hashbrown::{DefaultHashBuilder, HashTable};
 
 use super::meta::Meta;
-use crate::path;
+use crate::{alias, path};
 
 pub type NodeId = u32;
 const NONE: NodeId = NodeId::MAX;
@@ -128,6 +128,14 @@ impl<D> Node<D> {
     }
 }
 
+/// How a directory's children can be found.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Lookup {
+    Exact,
+    /// [`Tree::has_other_spelling`] works too. Names are then hashed without their case and their Unicode form.
+    AlsoOtherSpellings,
+}
+
 /// A removed node keeps its id, with `is_alive` false, until [`Self::recycle`].
 pub struct Tree<D> {
     nodes: Vec<Node<D>>,
@@ -136,21 +144,8 @@ pub struct Tree<D> {
     removed: Vec<NodeId>,
     free: Vec<NodeId>,
     hasher: DefaultHashBuilder,
+    lookup: Lookup,
     shown_count: usize,
-}
-
-impl<D> Default for Tree<D> {
-    fn default() -> Self {
-        let hasher = DefaultHashBuilder::default();
-        Self {
-            nodes: Vec::new(),
-            by_inode: HashTable::new(),
-            removed: Vec::new(),
-            free: Vec::new(),
-            hasher,
-            shown_count: 0,
-        }
-    }
 }
 
 impl<D> std::ops::Index<NodeId> for Tree<D> {
@@ -167,9 +162,21 @@ impl<D> std::ops::IndexMut<NodeId> for Tree<D> {
 }
 
 impl<D> Tree<D> {
+    pub fn new(lookup: Lookup) -> Self {
+        Self {
+            nodes: Vec::new(),
+            by_inode: HashTable::new(),
+            removed: Vec::new(),
+            free: Vec::new(),
+            hasher: DefaultHashBuilder::default(),
+            lookup,
+            shown_count: 0,
+        }
+    }
+
     /// Adds a root, or a name that `parent` does not have yet.
     pub fn insert(&mut self, parent: Option<NodeId>, name: Name, meta: Meta) -> NodeId {
-        let hash = self.hasher.hash_one(&*name);
+        let hash = self.hash_name(&name);
         let node = Node {
             name,
             meta,
@@ -194,7 +201,7 @@ impl<D> Tree<D> {
 
     /// Removes a node that has no children.
     pub fn remove(&mut self, id: NodeId) {
-        let hash = self.hasher.hash_one(&*self[id].name);
+        let hash = self.hash_name(&self[id].name);
         if let Some(parent) = self[id].parent() {
             self.edit_children(parent, |children, _| {
                 if let Ok(entry) = children.find_entry(hash, |&child| child == id) {
@@ -250,7 +257,16 @@ impl<D> Tree<D> {
 
     pub fn child(&self, parent: NodeId, name: &[u8]) -> Option<NodeId> {
         let children = &self[parent].directory.as_ref()?.children;
-        children.find(self.hasher.hash_one(name), |&id| *self[id].name == *name).copied()
+        children.find(self.hash_name(name), |&id| *self[id].name == *name).copied()
+    }
+
+    /// Whether `parent` has a child that a file system may take for `name`, though it is spelled differently.
+    pub fn has_other_spelling(&self, parent: NodeId, name: &[u8]) -> bool {
+        let Some(directory) = self[parent].directory.as_ref().filter(|_| self.lookup != Lookup::Exact) else {
+            return false;
+        };
+        let mut similar = directory.children.iter_hash(self.hash_name(name)).map(|&id| &*self[id].name);
+        similar.any(|other| other != name && alias::fold(other) == alias::fold(name))
     }
 
     /// The node for the path `full` in the tree of `root`.
@@ -290,9 +306,16 @@ impl<D> Tree<D> {
         all
     }
 
+    fn hash_name(&self, name: &[u8]) -> u64 {
+        match self.lookup {
+            Lookup::Exact => self.hasher.hash_one(name),
+            Lookup::AlsoOtherSpellings => self.hasher.hash_one(&*alias::fold(name)),
+        }
+    }
+
     fn edit_children(&mut self, parent: NodeId, edit: impl FnOnce(&mut HashTable<NodeId>, &dyn Fn(&NodeId) -> u64)) {
         if let Some(mut directory) = self[parent].directory.take() {
-            edit(&mut directory.children, &|&id| self.hasher.hash_one(&*self[id].name));
+            edit(&mut directory.children, &|&id| self.hash_name(&self[id].name));
             self[parent].directory = Some(directory);
         }
     }

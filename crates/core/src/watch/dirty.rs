@@ -139,10 +139,15 @@ impl DirtySet {
         let node = &index.tree()[id];
         match node.parent().filter(|_| !node.is_followed()) {
             Some(directory) => {
-                self.names.entry(Child { directory, name: node.name().clone() }).or_default().depth.widen(depth);
+                self.check_name(Child { directory, name: node.name().clone() }, depth);
             }
             None => self.resolve(id, depth),
         }
+    }
+
+    /// Has a name checked against the disk, whether or not the index has it.
+    pub fn check_name(&mut self, child: Child, depth: Depth) {
+        self.names.entry(child).or_default().depth.widen(depth);
     }
 
     /// Has each name of an inode checked, since the OS reports a write only under the name that it went through.
@@ -165,6 +170,10 @@ impl DirtySet {
     /// Has a directory listed.
     pub fn rescan(&mut self, directory: NodeId, depth: Depth) {
         self.directories.entry(directory).or_default().widen(depth);
+    }
+
+    pub fn is_rescanned(&self, directory: NodeId) -> bool {
+        self.directories.contains_key(&directory)
     }
 
     /// The names whose latest hint was a write without a close.

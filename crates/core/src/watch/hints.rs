@@ -114,7 +114,7 @@ impl<'a> HintReader<'a> {
         if self.source.is_exact() {
             self.read_exact(child, node, hint);
         } else {
-            self.read_inexact(directory, node, hint);
+            self.read_inexact(child, node, hint);
         }
     }
 
@@ -127,24 +127,23 @@ impl<'a> HintReader<'a> {
         }
     }
 
-    /// Only a listing shows how a name is really spelled. So one `stat` is enough only for a name that the index has,
-    /// and that the hint does not say was added or removed.
-    fn read_inexact(&mut self, directory: NodeId, node: Option<NodeId>, hint: &Hint) {
-        match node {
-            Some(id) if !hint.has(Mask::NAME_CHANGED | Mask::UNKNOWN) => {
-                self.dirty.check(self.index, id, Depth::Shallow)
-            }
-            Some(id) => {
-                self.dirty.rescan(directory, Depth::Shallow);
-                // An unknown change below a known directory is in a part of it that is too deep, or not watched yet.
-                self.dirty.rescan(id, Depth::recursive_if(hint.has(Mask::NAME_CHANGED)));
-            }
-            // An 8.3 alias may stand for any entry, or for any subdirectory.
-            None if cfg!(windows) && hint.name.contains(&b'~') => {
-                self.dirty.rescan(directory, Depth::recursive_if(hint.has(Mask::UNKNOWN)));
-            }
-            None if self.is_filtered_out(directory, hint) => return,
-            None => self.dirty.rescan(directory, Depth::Shallow),
+    /// The name costs one `stat`, unless it may be another spelling of an entry. Only a listing shows how that is
+    /// really spelled, since a `stat` succeeds for any spelling.
+    fn read_inexact(&mut self, child: Child, node: Option<NodeId>, hint: &Hint) {
+        let directory = child.directory;
+        let is_short_name = node.is_none() && cfg!(windows) && may_be_short_name(&child.name);
+        if is_short_name || self.index.tree().has_other_spelling(directory, &child.name) {
+            // An unknown change may be below any subdirectory that answers to the name.
+            self.dirty.rescan(directory, Depth::recursive_if(hint.has(Mask::UNKNOWN)));
+        } else if node.is_none() && self.is_filtered_out(directory, hint) {
+            return;
+        }
+        if node.is_some() || !self.dirty.is_rescanned(directory) {
+            self.dirty.check_name(child, Depth::recursive_if(hint.has(Mask::NAME_CHANGED)));
+        }
+        // An unknown change below a known directory is in a part of it that is too deep, or not watched yet.
+        if let Some(id) = node.filter(|_| hint.has(Mask::UNKNOWN)) {
+            self.dirty.rescan(id, Depth::Shallow);
         }
         self.note_activity(directory, &hint.name, hint);
     }
@@ -181,4 +180,9 @@ impl<'a> HintReader<'a> {
             }
         }
     }
+}
+
+/// Windows may report a file by its 8.3 alias, such as `PROGRA~1`.
+fn may_be_short_name(name: &[u8]) -> bool {
+    name.windows(2).any(|pair| pair[0] == b'~' && pair[1].is_ascii_digit())
 }

@@ -13,7 +13,7 @@ use crate::filter::Filter;
 use crate::filter::callbacks::Answer;
 use crate::filter::gitignore::Rules;
 use crate::index::meta::Meta;
-use crate::index::tree::{NodeId, Tree};
+use crate::index::tree::{Lookup, NodeId, Tree};
 use crate::path;
 use crate::scan::{Ancestors, Scope};
 use crate::stat::{Kind, Stat};
@@ -130,8 +130,14 @@ pub struct Index {
 }
 
 impl Index {
-    pub fn new(filter: Arc<Filter>) -> Self {
-        Self { tree: Tree::default(), filter, roots: HashMap::new(), roots_by_path: HashMap::new(), directory_roots: 0 }
+    pub fn new(filter: Arc<Filter>, lookup: Lookup) -> Self {
+        Self {
+            tree: Tree::new(lookup),
+            filter,
+            roots: HashMap::new(),
+            roots_by_path: HashMap::new(),
+            directory_roots: 0,
+        }
     }
 
     pub fn tree(&self) -> &Tree<Directory> {

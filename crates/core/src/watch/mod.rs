@@ -38,6 +38,7 @@ pub(crate) mod path_watcher;
 mod pipeline;
 mod problems;
 pub mod raw;
+mod recent_files;
 mod reconcile;
 mod resolve;
 mod source;

@@ -55,6 +55,9 @@ pub struct WatchOptions {
     pub backend: Backend,
     pub poll_interval: Duration,
     pub verify_interval: Option<Duration>,
+    /// Where the source is not exact, a drain of fewer entries than this compares them all with the disk. That takes
+    /// no longer than waiting for a cookie file, and writes nothing.
+    pub full_drain_below: usize,
 }
 
 impl Default for WatchOptions {
@@ -75,6 +78,7 @@ impl Default for WatchOptions {
             backend: Backend::Auto,
             poll_interval: Duration::from_millis(500),
             verify_interval: None,
+            full_drain_below: 2000,
         }
     }
 }

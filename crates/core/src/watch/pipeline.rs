@@ -27,6 +27,7 @@ use super::options::WatchOptions;
 use super::outbox::Outbox;
 use super::overlap;
 use super::problems::Problems;
+use super::recent_files::RecentFiles;
 use super::reconcile::{NewRoot, Parts, Pass};
 use super::source::{HintBatch, Source};
 use super::tick::TickGuard;
@@ -36,7 +37,7 @@ use crate::filter::Filter;
 use crate::index::diff::Event;
 use crate::index::meta::Identity;
 use crate::index::snapshot::Snapshot;
-use crate::index::tree::NodeId;
+use crate::index::tree::{Lookup, NodeId};
 use crate::job::Job;
 use crate::sys;
 
@@ -50,6 +51,7 @@ pub struct Pipeline {
     outbox: Outbox,
     digests: Digests,
     problems: Problems,
+    recent_files: RecentFiles,
     tick_guard: TickGuard,
     write_finish: Option<WriteFinish>,
     full_rescans: usize,
@@ -57,16 +59,18 @@ pub struct Pipeline {
 
 impl Pipeline {
     pub fn new(source: Source, options: &WatchOptions) -> Self {
+        let lookup = if source.is_inexact() { Lookup::AlsoOtherSpellings } else { Lookup::Exact };
         Self {
             source,
             dirty: DirtySet::default(),
-            index: Index::new(Arc::clone(&options.filter)),
+            index: Index::new(Arc::clone(&options.filter), lookup),
             coverage: Coverage::default(),
             ancestors: Ancestors::default(),
             changes: PendingChanges::default(),
             outbox: Outbox::default(),
             digests: Digests::new(if options.compare_content { Compare::AllFiles } else { Compare::CtimeOnlyChanges }),
             problems: Problems::default(),
+            recent_files: RecentFiles::default(),
             tick_guard: TickGuard::default(),
             write_finish: options.await_write_finish.map(WriteFinish::new),
             full_rescans: 0,
@@ -126,6 +130,18 @@ impl Pipeline {
         for (id, depth) in self.coverage.take_retries() {
             self.dirty.check(&self.index, id, Depth::Shallow);
             self.dirty.rescan(id, depth);
+        }
+    }
+
+    /// Makes sure that the hints so far and the next pass find every change made before this call.
+    pub fn mark_for_drain(&mut self, options: &WatchOptions) {
+        let is_small = self.index.tree().shown_count() < options.full_drain_below;
+        if self.source.is_inexact() && (is_small || !self.source.synchronize()) {
+            return self.mark_everything();
+        }
+        self.mark_polled();
+        for inode in self.recent_files.inodes() {
+            self.dirty.check_inode(&self.index, inode);
         }
     }
 
@@ -265,6 +281,9 @@ impl Pipeline {
         let events = delivery.take_events(job, selection)?;
         if events.is_empty() {
             return Ok(None);
+        }
+        if self.source.is_inexact() {
+            self.recent_files.note(&events);
         }
         let batch = Arc::<[Event]>::from(events);
         self.outbox.push(Arc::clone(&batch));

@@ -288,12 +288,7 @@ impl Engine {
     }
 
     fn drain(&mut self) -> Result<()> {
-        // Only inotify can hand over all that it has seen. With the other sources, only the disk can tell.
-        if self.pipeline.source().is_exact() || self.options.backend == Backend::Poll {
-            self.pipeline.mark_polled();
-        } else {
-            self.pipeline.mark_everything();
-        }
+        self.pipeline.mark_for_drain(&self.options);
         self.release_everything()?;
         self.send_due_events()
     }

@@ -292,7 +292,8 @@ impl<'a> Pass<'a> {
                     self.parts.problems.add(directory, *error);
                 }
                 // Where letter case is ignored, a `stat` still finds a name after it was renamed to another case.
-                if marks.was_removed {
+                // Two spellings of a new name would both be found, too.
+                if marks.was_removed || self.parts.index.tree().has_other_spelling(directory, name) {
                     self.parts.dirty.rescan(directory, Depth::Shallow);
                 }
                 let (entry, tree) = (DiskEntry::new(name, found), self.parts.index.tree_mut());

@@ -45,7 +45,9 @@ impl Source {
         let native: io::Result<Box<dyn NativeSource>> = match backend {
             Backend::Poll => return Ok(Self::polling()),
             #[cfg(target_os = "linux")]
-            Backend::Auto | Backend::Native => inotify::Inotify::start(inbox, subscription).map(|it| Box::new(it) as _),
+            Backend::Auto | Backend::Native if !is_notify_forced() => {
+                inotify::Inotify::start(inbox, subscription).map(|it| Box::new(it) as _)
+            }
             _ => Ok(Box::new(notify::Notify::new(inbox, subscription))),
         };
         let native = native.map_err(|error| start_error(first_root, &error))?;
@@ -64,6 +66,11 @@ impl Source {
     /// See [`NativeSource::is_exact`].
     pub fn is_exact(&self) -> bool {
         self.native.as_ref().is_some_and(|native| native.is_exact())
+    }
+
+    /// Whether there are hints, but they may be late, merged or spelled differently.
+    pub fn is_inexact(&self) -> bool {
+        self.native.as_ref().is_some_and(|native| !native.is_exact())
     }
 
     /// Watches a path on `device`. `None` means that events can't work there, so that it must be polled.
@@ -108,12 +115,23 @@ impl Source {
         }
     }
 
+    /// See [`NativeSource::synchronize`].
+    pub fn synchronize(&self) -> bool {
+        self.native.as_ref().is_none_or(|native| native.synchronize())
+    }
+
     /// Forgets which devices are remote, since the OS reuses device numbers after an unmount.
     pub fn forget_devices(&self) {
         if let Some(is_remote) = &self.is_remote {
             is_remote.lock().clear();
         }
     }
+}
+
+/// Lets tests and benchmarks on Linux run the source that the other systems get.
+#[cfg(target_os = "linux")]
+fn is_notify_forced() -> bool {
+    std::env::var_os("WATCHPOINT_SOURCE").is_some_and(|name| name == "notify")
 }
 
 fn start_error(path: &[u8], error: &io::Error) -> Error {

@@ -98,6 +98,10 @@ pub trait NativeSource: Send + Sync {
     /// Moves what the OS has queued into the inbox.
     fn flush(&self);
 
+    /// Waits until the hints for all changes so far are in the inbox or ready for [`Self::flush`]. Returns `false` if
+    /// that could not be made sure of.
+    fn synchronize(&self) -> bool;
+
     /// May sleep until the inbox has something or `deadline` has passed, if it can wake sooner than the inbox would.
     fn wait(&self, _inbox: &Inbox, _deadline: Option<Instant>) {}
 }

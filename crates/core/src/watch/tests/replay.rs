@@ -40,6 +40,8 @@ fn run(seed: u64, backend: Backend) {
         compare_content: random.u8(0..3) == 0,
         await_write_finish: holds_files.then_some(WriteFinishOptions { quiet: HOLD, after_close: HOLD / 2 }),
         max_wait: random.bool().then(|| Duration::from_millis(random.u64(1..20))),
+        // Wine loses events, so only a full comparison can be relied on there.
+        full_drain_below: if is_wine_native || random.u8(0..4) == 0 { usize::MAX } else { 0 },
         allow_missing: true,
         backend,
         ..WatchOptions::default()

@@ -114,6 +114,11 @@ impl NativeSource for Inotify {
         self.reader.instance.read_queued();
     }
 
+    /// The kernel queues an event before the call that caused it returns.
+    fn synchronize(&self) -> bool {
+        true
+    }
+
     fn wait(&self, inbox: &Inbox, deadline: Option<Instant>) {
         if self.subscription.latency == Latency::Lowest {
             self.reader.instance.read_directly(inbox, deadline);

@@ -4,12 +4,15 @@
 //! These systems merge flags, deliver late, and may spell a name in another case or as an 8.3 alias. So this source
 //! is not exact: the watcher does not trust its masks or its spelling.
 
+mod cookie;
 mod table;
 mod translate;
 
 use std::io;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
+use cookie::Cookies;
 use hashbrown::HashMap;
 use notify::{Config, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher};
 use parking_lot::Mutex;
@@ -18,9 +21,12 @@ use translate::{NO_FILE_IS_SUSPECT, Translator};
 
 use super::hint::{Hint, WatchId};
 use super::inbox::Inbox;
-use super::native::{Consumer, Interest, NativeSource, Subscription, WatchRef, WatchRequest};
+use super::native::{Consumer, Interest, NATIVE_NAME, NativeSource, Subscription, WatchRef, WatchRequest};
 use crate::path;
 use crate::sys::{self, Links};
+
+/// How long to wait for a cookie. It never comes if events were lost, or on a file system that has none.
+const COOKIE_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Which directory a path led to when its stream started. If it leads to another one later, a new stream is needed.
 #[derive(PartialEq)]
@@ -30,16 +36,25 @@ struct Origin {
     birth: i64,
 }
 
+impl Origin {
+    fn of(directory: &[u8]) -> io::Result<Self> {
+        let real_path = path::real(directory)?;
+        let stat = sys::stat(&real_path, Links::Follow)?;
+        Ok(Self { real_path, inode: stat.inode, birth: stat.birth })
+    }
+}
+
 struct Stream {
     origin: Origin,
     /// Each stream has a notify watcher of its own, because adding a path to one restarts its FSEvents stream.
-    _watcher: RecommendedWatcher,
+    watcher: RecommendedWatcher,
 }
 
 pub struct Notify {
     inbox: Arc<Inbox>,
     consumer: Consumer,
     table: Arc<Mutex<Table>>,
+    cookies: Arc<Cookies>,
     /// Starting or dropping a stream waits for its thread, which may need `table`. So that must not be locked then.
     streams: Mutex<HashMap<Target, Stream>>,
 }
@@ -47,14 +62,12 @@ pub struct Notify {
 impl Notify {
     pub fn new(inbox: &Arc<Inbox>, subscription: Subscription) -> Self {
         let (inbox, consumer) = (Arc::clone(inbox), subscription.consumer);
-        Self { inbox, consumer, table: Arc::default(), streams: Mutex::default() }
+        Self { inbox, consumer, table: Arc::default(), cookies: Arc::default(), streams: Mutex::default() }
     }
 
     /// Starts a stream for `target`, unless one is running on the directory that is there now.
     fn ensure_stream(&self, target: &Target) -> io::Result<()> {
-        let real_path = path::real(&target.path)?;
-        let stat = sys::stat(&real_path, Links::Follow)?;
-        let origin = Origin { real_path, inode: stat.inode, birth: stat.birth };
+        let origin = Origin::of(&target.path)?;
         let mut streams = self.streams.lock();
         let has_ended = self.table.lock().take_ended(target);
         if !has_ended && streams.get(target).is_some_and(|stream| stream.origin == origin) {
@@ -63,7 +76,7 @@ impl Notify {
         streams.remove(target);
         match self.start_watcher(target, &origin.real_path).map_err(|error| error.kind) {
             Ok(watcher) => {
-                streams.insert(target.clone(), Stream { origin, _watcher: watcher });
+                streams.insert(target.clone(), Stream { origin, watcher });
                 Ok(())
             }
             Err(notify::ErrorKind::MaxFilesWatch) => {
@@ -76,10 +89,27 @@ impl Notify {
         }
     }
 
+    /// With kqueue and inotify, notify watches each directory itself, and does so only after it has reported a new
+    /// one. A listing in between would miss what happens next, so this waits until notify's threads have caught up.
+    fn wait_for_new_watches(&self) {
+        if cfg!(any(windows, target_os = "macos")) {
+            return;
+        }
+        // The lock comes first, so that other callers wait too.
+        let mut streams = self.streams.lock();
+        let has_new_names = self.table.lock().take_new_names();
+        for stream in streams.values_mut().filter(|_| has_new_names) {
+            // Any request waits for the thread's answer. This one changes nothing.
+            let _ =
+                stream.watcher.unwatch(&path::os(&path::join(&stream.origin.real_path, b".watchpoint-never-watched")));
+        }
+    }
+
     fn start_watcher(&self, target: &Target, real_path: &[u8]) -> notify::Result<RecommendedWatcher> {
         let translator = Translator {
             table: Arc::clone(&self.table),
             inbox: Arc::clone(&self.inbox),
+            cookies: Arc::clone(&self.cookies),
             stream: target.clone(),
             real_path: real_path.to_vec(),
             consumer: self.consumer,
@@ -107,6 +137,7 @@ impl NativeSource for Notify {
             self.streams.lock().clear();
             return Err(io::ErrorKind::StorageFull.into());
         }
+        self.wait_for_new_watches();
         let target = Target { path: request.path.to_vec(), interest: request.interest };
         match request.interest {
             Interest::TreeRoot | Interest::Entries => {
@@ -140,12 +171,27 @@ impl NativeSource for Notify {
     }
 
     fn flush(&self) {}
+
+    fn synchronize(&self) -> bool {
+        // kqueue has a queue entry for each file, in no order, and misses a file that exists only briefly.
+        if NATIVE_NAME == "kqueue" {
+            return false;
+        }
+        // The other streams are for the paths to roots, which a drain checks anyway.
+        let streams = self.streams.lock();
+        let are_all_placed =
+            streams.iter().filter(|(target, _)| target.interest == Interest::TreeRoot).all(|(target, stream)| {
+                let is_current = !self.table.lock().has_ended(target)
+                    && Origin::of(&target.path).is_ok_and(|now| now == stream.origin);
+                is_current && self.cookies.place(&stream.origin.real_path).is_ok()
+            });
+        let timeout = if are_all_placed { COOKIE_TIMEOUT } else { Duration::ZERO };
+        self.cookies.wait(Instant::now() + timeout) && are_all_placed
+    }
 }
 
 #[cfg(test)]
 mod tests {
-    use std::time::{Duration, Instant};
-
     use super::*;
     use crate::watch::source::hint::Mask;
     use crate::watch::source::native::Latency;

@@ -31,6 +31,7 @@ pub struct Table {
     /// Paths for which a stream has said that it can't deliver events.
     unwatchable: HashSet<Vec<u8>>,
     is_limit_reached: bool,
+    has_new_names: bool,
 }
 
 impl Table {
@@ -70,6 +71,10 @@ impl Table {
         self.ended_streams.insert(stream.clone())
     }
 
+    pub fn has_ended(&self, stream: &Target) -> bool {
+        self.ended_streams.contains(stream)
+    }
+
     /// Whether the stream has ended since this was last asked.
     pub fn take_ended(&mut self, stream: &Target) -> bool {
         self.ended_streams.remove(stream)
@@ -88,6 +93,16 @@ impl Table {
     pub fn is_unwatchable(&self, directory: &[u8]) -> bool {
         !self.unwatchable.is_empty()
             && path::os(directory).ancestors().any(|above| self.unwatchable.contains(path::bytes(above)))
+    }
+
+    /// Notes that a stream has reported a new file or directory.
+    pub fn mark_new_name(&mut self) {
+        self.has_new_names = true;
+    }
+
+    /// Whether one was reported since this was last asked.
+    pub fn take_new_names(&mut self) -> bool {
+        std::mem::take(&mut self.has_new_names)
     }
 
     /// Notes that descriptors or watches ran out. Returns `false` if that was known.

@@ -9,6 +9,7 @@ use notify::EventKind;
 use notify::event::{AccessKind, AccessMode, CreateKind, ModifyKind, RemoveKind, RenameMode};
 use parking_lot::Mutex;
 
+use super::cookie::Cookies;
 use super::table::{Table, Target};
 use crate::path;
 use crate::watch::source::hint::{Hint, Mask};
@@ -22,6 +23,7 @@ pub const NO_FILE_IS_SUSPECT: i64 = i64::MAX;
 pub struct Translator {
     pub table: Arc<Mutex<Table>>,
     pub inbox: Arc<Inbox>,
+    pub cookies: Arc<Cookies>,
     pub stream: Target,
     /// The stream's directory with links resolved, which is how the OS spells it.
     pub real_path: Vec<u8>,
@@ -30,11 +32,17 @@ pub struct Translator {
 
 impl Translator {
     pub fn handle(&self, result: notify::Result<notify::Event>) {
-        let hints = match result {
-            Ok(event) => self.hints_for_event(&event),
-            Err(error) => Vec::from_iter(self.note_error(&error).then(Hint::overflow)),
+        let hints = match &result {
+            Ok(event) => self.hints_for_event(event),
+            Err(error) => Vec::from_iter(self.note_error(error).then(Hint::overflow)),
         };
         self.inbox.post(hints, NO_FILE_IS_SUSPECT);
+        // Only the stream in whose root a cookie was placed may answer for it. An outer stream sees it too.
+        for reported in result.iter().flat_map(|event| &event.paths).map(|reported| path::bytes(reported)) {
+            if self.stream.interest == Interest::TreeRoot && path::split(reported).0 == self.real_path {
+                self.cookies.note_event(reported);
+            }
+        }
     }
 
     /// Back to the caller's spelling, from `/private/tmp` or `\\?\C:\`.
@@ -75,6 +83,9 @@ impl Translator {
         let is_stream_root = *full == *self.stream.path;
         if is_stream_root && mask.intersects(Mask::NAME_REMOVED) {
             table.mark_ended(&self.stream);
+        }
+        if mask.intersects(Mask::NAME_ADDED) {
+            table.mark_new_name();
         }
         let id_of = |directory: &[u8]| {
             let is_inside_tree = self.stream.interest == Interest::TreeRoot && *directory != *self.stream.path;
