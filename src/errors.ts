@@ -1,3 +1,5 @@
+// The error classes. The core reports a failure as plain data, and each call chooses the class that it becomes.
+
 /** A failure on a path. The message names the path, the cause and, where there is one, the remedy. */
 export class FsError extends Error {
   override name = 'FsError'

@@ -1,3 +1,5 @@
+// `takeSnapshot` and the `Snapshot` class. The entries stay in the core, and cross only when they are asked for.
+
 import * as check from './checks.js'
 import { SnapshotError } from './errors.js'
 import { ENTRY_TYPES, type EntryType, unpackEvents, type WatchEvent } from './events.js'

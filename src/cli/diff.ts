@@ -1,3 +1,5 @@
+// `watchpoint diff`: the events between a saved snapshot and another one, or the disk.
+
 import type { Command } from 'commander'
 import { Snapshot, type SnapshotOptions, takeSnapshot } from '../../index.js'
 import { type JsonFlag, withConcurrency, withFilters, withJson } from './arguments.js'

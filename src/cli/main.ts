@@ -1,4 +1,6 @@
 #!/usr/bin/env node
+// The entry point of the command line. It registers the commands, and turns errors into messages and exit codes.
+
 import { createRequire } from 'node:module'
 import { Command, CommanderError } from 'commander'
 import { AbortError, displayPath } from '../../index.js'

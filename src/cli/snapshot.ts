@@ -1,3 +1,5 @@
+// `watchpoint snapshot`: takes a snapshot of a tree, and saves it for `diff` and `watch --since`.
+
 import type { Command } from 'commander'
 import { type SnapshotOptions, takeSnapshot } from '../../index.js'
 import { type JsonFlag, UsageError, withConcurrency, withFilters, withJson } from './arguments.js'

@@ -1,3 +1,5 @@
+// Handlers for an `Observer`, and wrappers that pass on only the events that match globs or regular expressions.
+
 import * as check from '../checks.js'
 import type { WatchEvent } from '../events.js'
 import { compileFilter, type Globs, globsCheck } from '../options.js'

@@ -1,3 +1,5 @@
+// `Observer`: callbacks in place of a loop. Each scheduled path has a watcher, and a loop that calls its handlers.
+
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { checkOptions } from '../checks.js'
 import { compileFilter } from '../options.js'

@@ -1,3 +1,5 @@
+// `watchRaw` and `watchRawSync`: the OS's events as they come, without debouncing or a check against the disk.
+
 import * as check from '../checks.js'
 import { WatchError } from '../errors.js'
 import type * as binding from '../native/binding.js'

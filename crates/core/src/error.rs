@@ -1,4 +1,5 @@
-//! The one error type: a code in Node's vocabulary, a path, and a cause in words.
+//! The error type of the whole crate. It has a code as Node's errors do, such as `ENOENT`, the path at fault, and a
+//! message that names the action, the cause and, where there is one, the remedy.
 
 use std::io::{self, ErrorKind};
 
@@ -61,7 +62,7 @@ impl Error {
         Self { code: INTERNAL, path: Vec::new(), message: format!("internal error, please report it: {what}") }
     }
 
-    /// Nothing is at the path, or something above it is no directory.
+    /// Whether the cause is that nothing is at the path, or that something above it is not a directory.
     pub fn is_missing(&self) -> bool {
         matches!(self.code, "ENOENT" | "ENOTDIR")
     }

@@ -1,4 +1,7 @@
-//! Paths are absolute byte strings: the OS's own bytes on Unix, WTF-8 on Windows.
+//! Working with paths, which in this crate are absolute byte strings: the OS's own bytes on Unix, and WTF-8 on Windows.
+//!
+//! The functions here split and join them without touching the disk, and convert them for the OS, for JavaScript and
+//! for a terminal, so that no name is ever altered on the way.
 
 use std::borrow::Cow;
 use std::fmt::Write;
@@ -115,7 +118,7 @@ pub fn below<'a>(directory: &[u8], path: &'a [u8]) -> Option<&'a [u8]> {
     }
 }
 
-/// One of the two is the other, or lies below it.
+/// Whether the two are the same path, or one lies below the other.
 pub fn overlap(a: &[u8], b: &[u8]) -> bool {
     below(a, b).or(below(b, a)).is_some()
 }

@@ -1,4 +1,6 @@
-//! What the OS says of a file, and how far its timestamps can be trusted.
+//! A file's metadata in one form for all systems, and conversions between the ways of counting time.
+//!
+//! `sys` fills in a [`Stat`] from each system's own call.
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
@@ -33,8 +35,12 @@ impl From<std::fs::FileType> for Kind {
     }
 }
 
-/// Device and inode.
-pub type FileId = (u64, u64);
+/// What tells files apart on one machine at one time. `alias` deals with file systems on which it does not.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Default)]
+pub struct FileId {
+    pub device: u64,
+    pub inode: u64,
+}
 
 /// Times are nanoseconds since 1970.
 #[derive(Debug, Clone, Copy, Default)]
@@ -60,14 +66,14 @@ pub struct Stat {
 
 impl Stat {
     pub fn id(&self) -> FileId {
-        (self.device, self.inode)
+        FileId { device: self.device, inode: self.inode }
     }
 
     pub fn is_directory(&self) -> bool {
         self.kind == Kind::Directory
     }
 
-    /// The same file, with no sign of a write.
+    /// Whether both are of one file, and neither its size nor its mtime has changed.
     pub fn same_content(&self, other: &Self) -> bool {
         self.id() == other.id() && self.size == other.size && self.mtime == other.mtime
     }
@@ -87,7 +93,7 @@ pub fn nanoseconds(seconds: i64, fraction: i64) -> i64 {
     seconds.saturating_mul(SECOND).saturating_add(fraction)
 }
 
-/// As Node computes `mtimeMs`, to the last bit.
+/// Converts to milliseconds exactly as Node does for `mtimeMs`, so that the two compare equal.
 pub fn milliseconds(time: i64) -> f64 {
     time.div_euclid(SECOND) as f64 * 1e3 + time.rem_euclid(SECOND) as f64 / 1e6
 }
@@ -106,8 +112,8 @@ pub fn now() -> i64 {
     from_system_time(SystemTime::now())
 }
 
-/// Waits out the clock step in which `ctime` lies, so that any later write leaves a different one.
-pub fn settle(ctime: i64) {
+/// Sleeps past the timestamp tick in which `ctime` lies, so that any later write changes the ctime.
+pub fn wait_past_tick(ctime: i64) {
     let left = ctime.saturating_add(TICK).saturating_sub(now()).min(TICK);
     if left > 0 {
         std::thread::sleep(Duration::from_nanos(left.unsigned_abs()));

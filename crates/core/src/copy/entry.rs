@@ -84,7 +84,7 @@ fn write_file(transfer: &Transfer, copier: &mut Copier, item: &mut Item, if_take
     item.stat = stat;
     if settings.is_move() {
         // The source is deleted if its times are still these, so a write from now on must change them.
-        stat::settle(stat.ctime);
+        stat::wait_past_tick(stat.ctime);
     }
     let (action, source) = (settings.verb_to(), Open { file: &file, stat: &stat, path: &item.from });
     let mut draft = Draft::new(&source, &item.to, settings).at(action, &item.to)?;

@@ -1,4 +1,7 @@
-//! What is known of a tree: live in [`tree`], frozen in [`snapshot`], and compared in [`diff`].
+//! Records of a tree's state, and the differences between them.
+//!
+//! A watcher keeps a [`tree`] up to date. A [`snapshot`] is a copy from one moment, which can be saved. Both hold a
+//! [`meta::Meta`] for each entry, and [`diff`] turns the differences between two states into events.
 
 pub mod diff;
 mod format;

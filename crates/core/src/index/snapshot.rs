@@ -87,7 +87,7 @@ impl Snapshot {
             }
             entries.extend(scanner.collect(root, work, |full, found| Some(entry(full, found.stat?)))?);
         }
-        stat::settle(entries.iter().map(|entry| entry.meta.ctime).max().unwrap_or(0));
+        stat::wait_past_tick(entries.iter().map(|entry| entry.meta.ctime).max().unwrap_or(0));
         if with_hashes {
             let files: Vec<&mut Entry> = entries.iter_mut().filter(|entry| entry.meta.kind == Kind::File).collect();
             meter.stage(

@@ -16,6 +16,13 @@ use super::source::{Consumer, Hint, Latency, Mask, Source, Subscription};
 /// How often a path is looked at where events can't be relied on.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
+/// A directory was created or removed at one of the paths.
+pub struct DirectoryChange {
+    /// The path's position among those given.
+    pub index: usize,
+    pub exists: bool,
+}
+
 pub struct PathWatcher {
     paths: Vec<Vec<u8>>,
     inbox: Arc<Inbox>,
@@ -44,8 +51,8 @@ impl PathWatcher {
 
     /// Returns when the paths deserve another look, at `deadline`, or when the inbox is woken.
     ///
-    /// It gives, in order, each time that a directory is known to have come (`true`) or gone at one of the paths.
-    pub fn wait(&mut self, deadline: Option<Instant>) -> Vec<(usize, bool)> {
+    /// It also gives the changes that inotify has reported meanwhile, in order, since a look would miss brief ones.
+    pub fn wait(&mut self, deadline: Option<Instant>) -> Vec<DirectoryChange> {
         let mut changes = Vec::new();
         if !self.stale.is_empty() {
             self.watch_stale_paths();
@@ -70,7 +77,7 @@ impl PathWatcher {
     }
 
     /// Returns whether the hint concerns one of the paths.
-    fn read_hint(&mut self, hint: &Hint, changes: &mut Vec<(usize, bool)>) -> bool {
+    fn read_hint(&mut self, hint: &Hint, changes: &mut Vec<DirectoryChange>) -> bool {
         if hint.has(Mask::OVERFLOW | Mask::MOUNT) {
             self.source.forget_devices();
             self.stale.extend(self.ancestors.paths());
@@ -80,7 +87,7 @@ impl PathWatcher {
             is_relevant = true;
             // Only inotify's masks can be trusted: FSEvents repeats old flags.
             if affected.role == Role::Target && hint.has(Mask::IS_DIRECTORY) && self.source.is_exact() {
-                changes.push((affected.path as usize, hint.has(Mask::NAME_ADDED)));
+                changes.push(DirectoryChange { index: affected.path as usize, exists: hint.has(Mask::NAME_ADDED) });
             } else if hint.has(Mask::NAME_CHANGED | Mask::WATCH_LOST) {
                 self.stale.insert(affected.path);
             }

@@ -19,6 +19,6 @@ impl TickGuard {
 
     /// Sleeps past the current timestamp tick if need be, so that any later write changes the ctimes in the index.
     pub fn wait(&mut self) {
-        stat::settle(std::mem::take(&mut self.newest_ctime));
+        stat::wait_past_tick(std::mem::take(&mut self.newest_ctime));
     }
 }

@@ -99,7 +99,7 @@ impl Waiter<'_> {
         }
         let start_watching = || PathWatcher::new(vec![self.point.path().to_vec()], Arc::clone(place.inbox()));
         // The directory goes just before the kernel lock does, so the next attempts should come quickly.
-        if self.watcher.get_or_insert_with(start_watching).wait(wake_at).last().is_some_and(|(_, exists)| !exists) {
+        if self.watcher.get_or_insert_with(start_watching).wait(wake_at).last().is_some_and(|change| !change.exists) {
             self.pause = FIRST_PAUSE;
         }
     }

@@ -62,7 +62,7 @@ fn look(points: &[Point]) -> Result<Vec<Change>> {
 /// Sleeps until the points deserve a look, and gives what events have told of them, followed by what the look finds.
 fn wait_and_look(watcher: &mut PathWatcher, points: &[Point], deadline: Option<Instant>) -> Result<Vec<Change>> {
     let told = watcher.wait(deadline).into_iter();
-    let told = told.map(|(index, exists)| Change { index, state: State::from_exists(exists) });
+    let told = told.map(|change| Change { index: change.index, state: State::from_exists(change.exists) });
     Ok(told.chain(look(points)?).collect())
 }
 
