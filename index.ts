@@ -1,6 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
 export { type CopyOptions, type CopyResult, copy, copySync, type MoveOptions, move, moveSync } from './src/copy.js'
+export { type DedupeOptions, type DedupeResult, dedupe, dedupeSync, type GroupToDedupe } from './src/dedupe.js'
 export { type DuplicateGroup, type DuplicateOptions, findDuplicates, findDuplicatesSync } from './src/duplicates.js'
 export {
   AbortError,
@@ -38,6 +39,7 @@ export type {
 export { displayPath, type PathLike, pathToBuffer } from './src/paths.js'
 export { Snapshot, type SnapshotOptions, type SnapshotStat, takeSnapshot, takeSnapshotSync } from './src/snapshot.js'
 export { type Tail, type TailOptions, tail } from './src/tail.js'
+export { diskUsage, diskUsageSync, type Usage, type UsageOptions } from './src/usage.js'
 export {
   type Entry,
   type StatEntry,

@@ -1,7 +1,9 @@
-import { type Command, InvalidArgumentError } from 'commander'
-import { type DuplicateGroup, type DuplicateOptions, findDuplicates } from '../../index.js'
-import { type JsonFlag, withConcurrency, withFilters, withJson } from './arguments.js'
-import { fail, jsonLine, paint, print, printEach, showPath } from './output.js'
+// `watchpoint dupes`: listing duplicates, and acting on them. It changes nothing without `--yes`.
+
+import { type Command, InvalidArgumentError, Option } from 'commander'
+import { type DedupeOptions, type DuplicateGroup, type DuplicateOptions, dedupe, findDuplicates } from '../../index.js'
+import { type JsonFlag, UsageError, withConcurrency, withFilters, withJson } from './arguments.js'
+import { fail, interruption, jsonLine, paint, print, printEach, showPath } from './output.js'
 import { counted, progressBar, readableSize } from './progress.js'
 
 function size(text: string): number {
@@ -19,28 +21,82 @@ function describe({ size, paths, hardLinks, wastedBytes }: DuplicateGroup): stri
   return `${[heading, ...lines].join('\n')}\n\n`
 }
 
+async function printGroups(groups: DuplicateGroup[], { json }: JsonFlag): Promise<void> {
+  await printEach(groups, json ? jsonLine : describe)
+  if (json) return
+  const waste = groups.reduce((sum, group) => sum + group.wastedBytes, 0)
+  const total = `${counted(groups.length, 'group')}, ${readableSize(waste)} wasted in total\n`
+  await print(groups.length > 0 ? total : 'no duplicates\n')
+}
+
+const ACTIONS = ['hardlink', 'reflink', 'remove'] as const
+
+const WORDING = {
+  hardlink: { planned: 'would link', done: 'linked', relation: 'to' },
+  reflink: { planned: 'would reflink', done: 'reflinked', relation: 'to' },
+  remove: { planned: 'would remove', done: 'removed', relation: 'a copy of' },
+}
+
+async function act(groups: DuplicateGroup[], options: DedupeOptions, { json }: JsonFlag): Promise<void> {
+  const result = await dedupe(groups, { ...options, signal: interruption(), onProgress: progressBar() })
+  for (const { path, reason } of result.skipped) fail(new Error(`skipped '${showPath(path)}': ${reason}`))
+  if (json) return print(jsonLine(result))
+  const { planned, done, relation } = WORDING[options.action]
+  const verb = options.dryRun ? planned : done
+  await printEach(
+    result.changed,
+    ({ path, kept }) => `${verb} ${showPath(path)} ${paint('dim', `(${relation} ${showPath(kept)})`)}\n`,
+  )
+  const [files, freed] = [counted(result.changed.length, 'file'), readableSize(result.freedBytes)]
+  await print(
+    options.dryRun
+      ? `${planned} ${files} and free ${freed}; nothing is changed without --yes\n`
+      : `${done} ${files} and freed ${freed}\n`,
+  )
+}
+
+type Flags = DuplicateOptions &
+  JsonFlag & {
+    hardlink?: true
+    reflink?: true
+    remove?: true
+    keep?: 'oldest' | 'newest' | 'shortestPath'
+    yes?: true
+    dryRun?: true
+  }
+
+function keepRule(text: string): string {
+  const rule = text === 'shortest-path' ? 'shortestPath' : text
+  if (!['oldest', 'newest', 'shortestPath'].includes(rule))
+    throw new InvalidArgumentError('It must be oldest, newest or shortest-path.')
+  return rule
+}
+
 export function addDupes(program: Command): void {
   const command = program
     .command('dupes')
-    .description('find files with the same content; it deletes nothing')
+    .description('find files with the same content; it changes nothing without --yes')
     .argument('[roots...]', 'directories or files (default: the working directory)')
     .option('--min-size <size>', 'leave out smaller files, as in 500, 64K or 1.5G (default: 1)', size)
     .option('-a, --algorithm <name>', 'blake3, sha256 or sha512 (default: blake3)')
-  withJson(withConcurrency(withFilters(command))).action(
-    async (roots: string[], { json, ...options }: DuplicateOptions & JsonFlag) => {
-      const groups = await findDuplicates(roots.length > 0 ? roots : '.', {
-        ...options,
-        onError: fail,
-        onProgress: progressBar(),
-      })
-      await printEach(groups, json ? jsonLine : describe)
-      if (json) return
-      const waste = groups.reduce((sum, group) => sum + group.wastedBytes, 0)
-      await print(
-        groups.length > 0
-          ? `${counted(groups.length, 'group')}, ${readableSize(waste)} wasted in total\n`
-          : 'no duplicates\n',
-      )
-    },
-  )
+    .option('--hardlink', 'replace each copy with a hard link to the kept file')
+    .option('--reflink', "make each copy share the kept file's blocks")
+    .option('--remove', 'remove each copy')
+    .option('--keep <rule>', 'oldest, newest or shortest-path (default: oldest)', keepRule)
+    .option('--yes', 'do it, and not just say what would be done')
+    .addOption(new Option('--dry-run', 'only say what would be done (the default)').conflicts('yes'))
+  withJson(withConcurrency(withFilters(command))).action(async (roots: string[], flags: Flags) => {
+    const { json, hardlink, reflink, remove, keep, yes, dryRun, ...options } = flags
+    const [action, ...others] = ACTIONS.filter((name) => ({ hardlink, reflink, remove })[name])
+    if (others.length > 0) throw new UsageError('choose one of --hardlink, --reflink and --remove')
+    if (!action && (keep || yes || dryRun))
+      throw new UsageError('--keep, --yes and --dry-run need --hardlink, --reflink or --remove')
+    const groups = await findDuplicates(roots.length > 0 ? roots : '.', {
+      ...options,
+      onError: fail,
+      onProgress: progressBar(),
+    })
+    if (action) await act(groups, { action, keep, dryRun: !yes, concurrency: options.concurrency }, flags)
+    else await printGroups(groups, flags)
+  })
 }

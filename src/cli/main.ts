@@ -8,6 +8,7 @@ import { redirectHints } from '../native/failure.js'
 import { commandLine, splitCommandLine, UsageError, withFlagNames } from './arguments.js'
 import { addCopy } from './copy.js'
 import { addDiff } from './diff.js'
+import { addDu } from './du.js'
 import { addDupes } from './dupes.js'
 import { addGlob } from './glob.js'
 import { addHash } from './hash.js'
@@ -44,7 +45,19 @@ process.on('exit', () => statusLine.clear())
 process.removeAllListeners('warning').on('warning', (warning) => complain(`warning: ${warning.message}`))
 try {
   const { args, trailing } = splitCommandLine(commandLine())
-  for (const add of [addWatch, addWalk, addGlob, addHash, addDupes, addCopy, addSnapshot, addDiff, addTail, addPoint])
+  for (const add of [
+    addWatch,
+    addWalk,
+    addGlob,
+    addHash,
+    addDupes,
+    addDu,
+    addCopy,
+    addSnapshot,
+    addDiff,
+    addTail,
+    addPoint,
+  ])
     add(program, trailing)
   await program.parseAsync(args, { from: 'user' })
 } catch (error) {

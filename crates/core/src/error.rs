@@ -88,7 +88,7 @@ pub fn optional<T>(result: Result<T>) -> Result<Option<T>> {
 }
 
 fn code_of(error: &io::Error) -> &'static str {
-    if let Some(code) = error.raw_os_error().and_then(crate::sys::error_name) {
+    if let Some(code) = error.raw_os_error().and_then(crate::errno::name) {
         return code;
     }
     match error.kind() {

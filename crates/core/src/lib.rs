@@ -23,6 +23,7 @@ mod scan;
 pub mod copy;
 pub mod duplicates;
 pub mod index;
+pub mod usage;
 pub mod walk;
 
 pub mod glob;

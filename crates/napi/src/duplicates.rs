@@ -1,12 +1,13 @@
-//! Finding duplicates.
+//! Finding duplicates, and acting on them.
 
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
+use watchpoint_core::duplicates::dedupe::{self, Action, DedupeOptions, Keep, Outcome, Suspects};
 use watchpoint_core::duplicates::{self, Group, SearchOptions};
-use watchpoint_core::job;
+use watchpoint_core::{job, pool};
 
 use crate::channel::Channel;
-use crate::convert::{EffortInput, JsPath};
+use crate::convert::{EffortInput, JsPath, choose};
 use crate::filter::SharedFilter;
 use crate::hash::algorithm;
 
@@ -59,4 +60,72 @@ pub fn find_duplicates(input: DuplicatesInput) -> Result<Channel<Vec<JsGroup>>> 
         Ok(())
     });
     Ok(Channel::new(groups, |batch: Vec<Group>| batch.into_iter().map(JsGroup::from).collect()))
+}
+
+#[napi(object, object_to_js = false)]
+pub struct SuspectsInput {
+    /// For each file, the list of its names.
+    pub files: Vec<JsPath>,
+    /// The path to keep, if the caller has chosen it.
+    pub kept: Option<JsPath>,
+}
+
+#[napi(object, object_to_js = false)]
+pub struct DedupeInput {
+    pub groups: Vec<SuspectsInput>,
+    pub action: String,
+    /// The rule for the groups that have no `kept`.
+    pub keep: Option<String>,
+    pub dry_run: Option<bool>,
+    pub effort: EffortInput,
+}
+
+#[napi(object, object_from_js = false)]
+pub struct JsChanged {
+    pub path: JsPath,
+    pub kept: JsPath,
+}
+
+#[napi(object, object_from_js = false)]
+pub struct JsSkipped {
+    pub path: JsPath,
+    pub reason: String,
+}
+
+#[napi(object, object_from_js = false)]
+pub struct JsDedupeResult {
+    pub changed: Vec<JsChanged>,
+    pub skipped: Vec<JsSkipped>,
+    pub freed_bytes: f64,
+}
+
+impl From<Outcome> for JsDedupeResult {
+    fn from(Outcome { changed, skipped, freed_bytes }: Outcome) -> Self {
+        Self {
+            changed: changed
+                .into_iter()
+                .map(|one| JsChanged { path: JsPath(one.path), kept: JsPath(one.kept) })
+                .collect(),
+            skipped: skipped.into_iter().map(|one| JsSkipped { path: JsPath(one.path), reason: one.reason }).collect(),
+            freed_bytes: freed_bytes as f64,
+        }
+    }
+}
+
+#[napi(catch_unwind)]
+pub fn dedupe(input: DedupeInput) -> Result<Channel<JsDedupeResult>> {
+    let actions = [("hardlink", Action::HardLink), ("reflink", Action::Reflink), ("remove", Action::Remove)];
+    let rules = [("oldest", &Keep::Oldest), ("newest", &Keep::Newest), ("shortestPath", &Keep::ShortestPath)];
+    let rule = choose(input.keep.as_deref().unwrap_or("oldest"), &rules)?;
+    let convert = |group: SuspectsInput| Suspects {
+        files: group.files.iter().map(JsPath::split).collect(),
+        keep: group.kept.map_or_else(|| rule.clone(), |kept| Keep::Path(kept.0)),
+    };
+    let groups: Vec<Suspects> = input.groups.into_iter().map(convert).collect();
+    let options = DedupeOptions {
+        action: choose(&input.action, &actions)?,
+        dry_run: input.dry_run.unwrap_or_default(),
+        effort: input.effort.into(),
+    };
+    Ok(Channel::new(pool::call(move |job| dedupe::dedupe(job, &groups, options)), JsDedupeResult::from))
 }

@@ -13,6 +13,7 @@ pub mod process_group;
 pub mod raw;
 pub mod snapshot;
 pub mod tail;
+pub mod usage;
 pub mod walk;
 pub mod watch;
 pub mod watchpoint;

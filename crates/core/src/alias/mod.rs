@@ -11,7 +11,7 @@ mod probe;
 
 use std::sync::Arc;
 
-pub use evidence::{Identity, Located, resolve, resolve_parent};
+pub use evidence::{Identity, Located, clock_step, resolve, resolve_parent};
 use evidence::{by_times, times_agree};
 use hashbrown::HashMap;
 pub use names::{Listing, fold};

@@ -50,8 +50,7 @@ pub fn write(
     link_to: Option<&[u8]>,
     if_taken: IfTaken,
 ) -> Result<Placement> {
-    let linked = link_to
-        .map(|first| place(&item.to, if_taken, |to| std::fs::hard_link(sys::native_path(first), sys::native_path(to))));
+    let linked = link_to.map(|first| place(&item.to, if_taken, |to| sys::hard_link(first, to)));
     let placement = match linked {
         Some(Ok(Placement::NameTaken)) => Placement::NameTaken,
         Some(Ok(_)) => Placement::Linked,

@@ -5,7 +5,9 @@
 //! how much room the rest really waste.
 
 mod candidate;
+pub mod dedupe;
 mod distinct;
+mod replace;
 mod sharing;
 
 use std::sync::Arc;

@@ -1,7 +1,8 @@
-//! Where a file's blocks lie on disk, from Linux's `FS_IOC_FIEMAP`.
+//! Blocks that files share, on Linux: finding them with `FS_IOC_FIEMAP`, and making them with `FIDEDUPERANGE`.
 
 use std::fs::File;
 use std::io;
+use std::os::fd::AsRawFd;
 
 use rustix::fs;
 use rustix::ioctl::{Opcode, Updater, ioctl, opcode};
@@ -74,4 +75,42 @@ pub fn shared_extents(file: &File, device: u64) -> io::Result<Vec<Extent>> {
     let convert =
         |raw: MapExtent| Extent { volume, file_offset: raw.logical, disk_offset: raw.physical, length: raw.length };
     Ok(shared.into_iter().map(convert).collect())
+}
+
+/// The kernel's `struct file_dedupe_range`, without the destinations that follow it.
+#[repr(C)]
+#[derive(Default)]
+struct DedupeHeader {
+    source_offset: u64,
+    length: u64,
+    destination_count: u16,
+    reserved16: u16,
+    reserved32: u32,
+}
+
+/// A header with one `struct file_dedupe_range_info`.
+#[repr(C)]
+#[derive(Default)]
+struct DedupeRequest {
+    header: DedupeHeader,
+    descriptor: i64,
+    offset: u64,
+    bytes_shared: u64,
+    status: i32,
+    reserved: u32,
+}
+
+/// Makes `copy` use the blocks of `original` for up to `length` bytes at `offset`, and says for how many. The kernel
+/// compares the bytes while both files are locked, so no write can be lost. Zero means that they differ.
+pub fn share_range(original: &File, copy: &File, offset: u64, length: u64) -> io::Result<u64> {
+    const FIDEDUPERANGE: Opcode = opcode::read_write::<DedupeHeader>(0x94, 54);
+    let header = DedupeHeader { source_offset: offset, length, destination_count: 1, ..DedupeHeader::default() };
+    let mut request = DedupeRequest { header, descriptor: copy.as_raw_fd().into(), offset, ..DedupeRequest::default() };
+    // SAFETY: the structure has the layout that this request takes for one destination, and both files are open.
+    unsafe { ioctl(original, Updater::<FIDEDUPERANGE, DedupeRequest>::new(&mut request)) }?;
+    match request.status {
+        0 => Ok(request.bytes_shared),
+        1.. => Ok(0),
+        negated => Err(io::Error::from_raw_os_error(negated.saturating_neg())),
+    }
 }

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io;
 
-use super::open::{open_for_reading, read_at};
+use super::open::{native_path, open_for_reading, read_at};
 use super::status::stat_open;
 use crate::error::{Context, Error, Result};
 use crate::stat::{Kind, Stat};
@@ -46,6 +46,10 @@ pub fn fill_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize>
         }
     }
     Ok(filled)
+}
+
+pub fn hard_link(existing: &[u8], new: &[u8]) -> io::Result<()> {
+    std::fs::hard_link(native_path(existing), native_path(new))
 }
 
 /// A name beside `path` that nobody else uses.

@@ -175,3 +175,8 @@ pub fn set_mtime(path: &[u8], mtime: i64) -> io::Result<()> {
 pub fn set_mode(path: &[u8], mode: u32) -> io::Result<()> {
     std::fs::set_permissions(path::os(path), Permissions::from_mode(mode & 0o7777))
 }
+
+/// Whether two files have the same ACL and capabilities, which grant rights as a mode does.
+pub fn grant_the_same(a: &File, b: &File) -> bool {
+    [acl::ACCESS, acl::NFS4, "security.capability"].iter().all(|name| a.get_xattr(name).ok() == b.get_xattr(name).ok())
+}

@@ -53,3 +53,8 @@ pub fn set_mode(path: &[u8], mode: u32) -> io::Result<()> {
     permissions.set_readonly(mode & 0o200 == 0);
     std::fs::set_permissions(native_path(path), permissions)
 }
+
+/// ACLs are not compared here.
+pub fn grant_the_same(_a: &File, _b: &File) -> bool {
+    true
+}

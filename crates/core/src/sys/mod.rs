@@ -25,6 +25,10 @@ mod volume;
 #[cfg_attr(not(target_os = "linux"), path = "extents_other.rs")]
 mod extents;
 
+#[cfg_attr(target_os = "linux", path = "lease_linux.rs")]
+#[cfg_attr(not(target_os = "linux"), path = "lease_other.rs")]
+mod lease;
+
 #[cfg(unix)]
 mod acl;
 
@@ -40,6 +44,7 @@ mod files;
 
 pub use extents::*;
 pub use files::*;
+pub use lease::*;
 #[cfg(not(target_os = "linux"))]
 pub use listing::*;
 pub use metadata::*;
@@ -48,5 +53,3 @@ pub use status::*;
 pub use types::*;
 pub use volume::*;
 pub use write::*;
-
-pub use crate::errno::name as error_name;

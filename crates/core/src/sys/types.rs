@@ -31,11 +31,14 @@ pub struct FileSystem {
     pub reports_holes: bool,
     /// Files may share their blocks, as reflinks do.
     pub shares_blocks: bool,
+    /// It is FAT or exFAT, which keep no ctime, and whose mtime may count in steps of two seconds.
+    pub is_fat: bool,
 }
 
 impl FileSystem {
     /// The cautious answer, for a file system that can't be identified.
-    pub const UNKNOWN: Self = Self { aliasing: Aliasing::Anywhere, reports_holes: false, shares_blocks: false };
+    pub const UNKNOWN: Self =
+        Self { aliasing: Aliasing::Anywhere, reports_holes: false, shares_blocks: false, is_fat: false };
 }
 
 /// A stretch of a file that is stored in one piece.
@@ -69,4 +72,14 @@ pub enum MetadataKind {
 pub struct MetadataLoss {
     pub kind: MetadataKind,
     pub cause: io::Error,
+}
+
+/// What came of asking for a lease on a file.
+#[cfg_attr(all(unix, not(target_os = "linux")), allow(dead_code))]
+pub enum LeaseAnswer<Lease> {
+    /// Nobody has the file open for writing.
+    Granted(Lease),
+    HasWriter,
+    /// The system won't say.
+    Unavailable,
 }

@@ -28,11 +28,12 @@ pub fn file_system(path: &[u8], _device: u64) -> FileSystem {
         b"exfat" | b"msdos" | b"msdosfs" | b"ntfs" => Aliasing::BySpelling,
         _ => Aliasing::Anywhere,
     };
-    // APFS and ZFS have both been known to call data a hole while it was not yet on disk.
-    FileSystem { aliasing, reports_holes: false, shares_blocks: mount.type_name == b"apfs" }
-}
-
-/// Only Linux can say whether a file is open for writing.
-pub fn has_writer(_path: &[u8]) -> Option<bool> {
-    None
+    let is_fat = matches!(&mount.type_name[..], b"exfat" | b"msdos" | b"msdosfs");
+    FileSystem {
+        aliasing,
+        // APFS and ZFS have both been known to call data a hole while it was not yet on disk.
+        reports_holes: false,
+        shares_blocks: mount.type_name == b"apfs",
+        is_fat,
+    }
 }

@@ -3,20 +3,20 @@
 //! The numbers are those of the kernel's `linux/magic.h` and its drivers, and for file systems outside the kernel those
 //! that GNU `stat` knows.
 
-use std::io;
-use std::os::fd::AsRawFd;
+use std::fs::File;
 
 use rustix::fs;
 use rustix::io::retry_on_intr;
 
-use super::open::open_for_reading;
 use super::types::{Aliasing, FileSystem};
 
 const BCACHEFS: u32 = 0xCA45_1A4E;
 pub(super) const BTRFS: u32 = 0x9123_683E;
 const CIFS: u32 = 0xFF53_4D42;
+const EXFAT: u32 = 0x2011_BAB0;
 const EXT4: u32 = 0xEF53;
 const F2FS: u32 = 0xF2F5_2010;
+const FAT: u32 = 0x4D44;
 /// Also virtiofs, and VMware's shared folders.
 const FUSE: u32 = 0x6573_5546;
 const NFS: u32 = 0x6969;
@@ -90,25 +90,11 @@ pub fn file_system(path: &[u8], device: u64) -> FileSystem {
         aliasing,
         reports_holes: matches!(magic, BTRFS | EXT4 | F2FS | OVERLAY | TMPFS | XFS),
         shares_blocks: matches!(magic, BCACHEFS | BTRFS | OCFS2 | XFS),
+        is_fat: matches!(magic, EXFAT | FAT),
     }
 }
 
-/// Whether any process has the file open for writing; `None` if the kernel won't say.
-///
-/// A read lease is granted only where there is no writer. It ends with the descriptor, microseconds later.
-pub fn has_writer(path: &[u8]) -> Option<bool> {
-    const F_SETSIG: libc::c_int = 10;
-    let file = open_for_reading(path).ok()?;
-    // SAFETY: both commands take an integer, and `file` keeps the descriptor open. A writer that arrives during the
-    // lease raises a signal here; SIGURG is ignored by default, where SIGIO would end the process.
-    let granted = unsafe {
-        libc::fcntl(file.as_raw_fd(), F_SETSIG, libc::SIGURG) == 0
-            && libc::fcntl(file.as_raw_fd(), libc::F_SETLEASE, libc::F_RDLCK) == 0
-    };
-    if granted {
-        return Some(false);
-    }
-    let is_refused = io::Error::last_os_error().kind() == io::ErrorKind::WouldBlock;
-    // NFS and SMB also refuse whenever their server has not delegated the file to this machine, writer or none.
-    (is_refused && !matches!(magic_number(path), Some(NFS | CIFS | SMB2))).then_some(true)
+/// Whether the file system refuses a lease whenever its server has not delegated the file to this machine.
+pub(super) fn needs_delegation(file: &File) -> bool {
+    fs::fstatfs(file).is_ok_and(|info| matches!(info.f_type as u32, NFS | CIFS | SMB2))
 }

@@ -55,10 +55,5 @@ pub fn file_system(path: &[u8], _device: u64) -> FileSystem {
         Some("FAT" | "FAT32" | "exFAT") => Aliasing::BySpelling,
         _ => Aliasing::Anywhere,
     };
-    FileSystem { aliasing, ..FileSystem::UNKNOWN }
-}
-
-/// Only Linux can say whether a file is open for writing.
-pub fn has_writer(_path: &[u8]) -> Option<bool> {
-    None
+    FileSystem { aliasing, is_fat: aliasing == Aliasing::BySpelling, ..FileSystem::UNKNOWN }
 }

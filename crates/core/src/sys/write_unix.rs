@@ -59,6 +59,17 @@ pub fn rename_exclusive(from: &[u8], to: &[u8]) -> io::Result<()> {
     Err(ErrorKind::Unsupported.into())
 }
 
+/// Swaps two names in one step; `Unsupported` where the file system can't.
+pub fn exchange(a: &[u8], b: &[u8]) -> io::Result<()> {
+    #[cfg(any(target_os = "linux", target_os = "macos"))]
+    match fs::renameat_with(CWD, a, CWD, b, fs::RenameFlags::EXCHANGE) {
+        Err(Errno::INVAL | Errno::NOSYS | Errno::NOTSUP) => {}
+        other => return Ok(other?),
+    }
+    let _ = (a, b);
+    Err(ErrorKind::Unsupported.into())
+}
+
 /// Renames, unless the new name is taken.
 pub fn rename_new(from: &[u8], to: &[u8]) -> io::Result<()> {
     match rename_exclusive(from, to) {

@@ -117,3 +117,8 @@ pub fn next_data(_file: &File, offset: u64) -> Option<std::ops::Range<u64>> {
 
 /// Here every rename can refuse a taken name.
 pub use rename_new as rename_exclusive;
+
+/// Windows can't swap two names in one step.
+pub fn exchange(_a: &[u8], _b: &[u8]) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
