@@ -8,7 +8,8 @@ import { Job } from './native/job.js'
 import { native } from './native/load.js'
 import { collect, collectSync } from './native/stream.js'
 import { compileFilter, effort, type FilterOptions, filterChecks } from './options.js'
-import { type PathLike, toList } from './paths.js'
+import { type PathLike, toList, toPath } from './paths.js'
+import { withWarnings } from './warnings.js'
 
 /** Options of {@link findDuplicates}. */
 export interface DuplicateOptions extends FilterOptions, HashFilesOptions {
@@ -42,10 +43,11 @@ function start(roots: PathLike | readonly PathLike[], options: DuplicateOptions)
   const input = {
     ...options,
     roots: toList(roots, 'root', options.cwd),
+    cache: options.cache && toPath(options.cache, 'cache'),
     filter: compileFilter(options),
     effort: effort(options),
   }
-  return new Job(() => native().findDuplicates(input), HashError, options)
+  return new Job(() => native().findDuplicates(input), HashError, withWarnings(options))
 }
 
 function unpack(batch: JsGroup[], into: DuplicateGroup[]): void {

@@ -11,6 +11,7 @@ import { takeTurns } from './native/runtime.js'
 import { Stream, streamSync } from './native/stream.js'
 import { type ErrorOptions, effort, type ProgressOptions, progressChecks } from './options.js'
 import { type PathLike, toPath, toPaths } from './paths.js'
+import { withWarnings } from './warnings.js'
 
 /** The digests on offer. SHA-1 and MD5 detect accidents but not forgery: they are for lists that others publish. */
 export type Algorithm = 'blake3' | 'sha256' | 'sha512' | 'sha1' | 'md5'
@@ -22,7 +23,10 @@ export interface HashOptions extends ProgressOptions {
 }
 
 /** Options of {@link hashFiles}. Without `onError`, a file that fails ends the loop with its error. */
-export interface HashFilesOptions extends HashOptions, ErrorOptions {}
+export interface HashFilesOptions extends HashOptions, ErrorOptions {
+  /** A file that keeps digests from call to call, so that a file which has not changed is not read. Default: none. */
+  cache?: PathLike | undefined
+}
 
 /** One result of {@link hashFiles}. */
 export interface FileHash {
@@ -39,7 +43,11 @@ const oneFileChecks: check.Checks<HashOptions> = {
 }
 
 /** @internal */
-export const hashChecks: check.Checks<HashFilesOptions> = { ...oneFileChecks, onError: check.callback }
+export const hashChecks: check.Checks<HashFilesOptions> = {
+  ...oneFileChecks,
+  onError: check.callback,
+  cache: (value, name) => void toPath(value as PathLike, name),
+}
 
 function startOne(path: PathLike, options: HashOptions): Job<string> {
   check.checkOptions(options, oneFileChecks)
@@ -70,6 +78,7 @@ function isEntry(file: FileToHash): file is Exclude<FileToHash, PathLike> {
 /** The input of one `hashFiles` call. It keeps the paths, so that only digests have to cross back. */
 class Request {
   readonly #options: HashFilesOptions
+  readonly #cache: string | undefined
   readonly #list = new (native().HashList)()
   readonly #paths: string[] = []
   #unsent: PathLike[] = []
@@ -77,6 +86,7 @@ class Request {
   constructor(options: HashFilesOptions) {
     check.checkOptions(options, hashChecks)
     this.#options = options
+    this.#cache = options.cache && toPath(options.cache, 'cache')
   }
 
   get unsentCount(): number {
@@ -104,8 +114,13 @@ class Request {
 
   start(): Job<HashBatch> {
     const options = this.#options
-    const input = { algorithm: options.algorithm, effort: effort(options), keepGoing: options.onError !== undefined }
-    return new Job(() => this.#list.start(input), HashError, options)
+    const input = {
+      algorithm: options.algorithm,
+      cache: this.#cache,
+      effort: effort(options),
+      keepGoing: options.onError !== undefined,
+    }
+    return new Job(() => this.#list.start(input), HashError, withWarnings(options))
   }
 
   unpack = (batch: HashBatch): FileHash[] => {

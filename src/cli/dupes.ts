@@ -79,6 +79,7 @@ export function addDupes(program: Command): void {
     .argument('[roots...]', 'directories or files (default: the working directory)')
     .option('--min-size <size>', 'leave out smaller files, as in 500, 64K or 1.5G (default: 1)', size)
     .option('-a, --algorithm <name>', 'blake3, sha256 or sha512 (default: blake3)')
+    .option('--cache <file>', 'keep digests in this file, and read only what has changed since')
     .option('--hardlink', 'replace each copy with a hard link to the kept file')
     .option('--reflink', "make each copy share the kept file's blocks")
     .option('--remove', 'remove each copy')

@@ -5,7 +5,7 @@ import { type Command, Option } from 'commander'
 import {
   displayPath,
   type FilterOptions,
-  type HashOptions,
+  type HashFilesOptions,
   hashFiles,
   pathToBuffer,
   type WalkOptions,
@@ -48,7 +48,11 @@ async function* filesAt(given: string, options: WalkOptions): AsyncGenerator<str
   }
 }
 
-async function printDigests(paths: string[], options: HashOptions, flags: FilterOptions & JsonFlag): Promise<void> {
+async function printDigests(
+  paths: string[],
+  options: HashFilesOptions,
+  flags: FilterOptions & JsonFlag,
+): Promise<void> {
   const { json, ...filters } = flags
   const names = new Map<string, string>()
   const files: string[] = []
@@ -64,7 +68,7 @@ async function printDigests(paths: string[], options: HashOptions, flags: Filter
   )
 }
 
-type Flags = FilterOptions & HashOptions & CheckFlags & { check?: boolean; strict?: boolean }
+type Flags = FilterOptions & HashFilesOptions & CheckFlags & { check?: boolean; strict?: boolean }
 
 export function addHash(program: Command): void {
   const command = program
@@ -75,6 +79,7 @@ export function addHash(program: Command): void {
       '-a, --algorithm <name>',
       'blake3, sha256, sha512, sha1 or md5 (default: blake3; with --check, whichever matches)',
     )
+    .option('--cache <file>', 'keep digests in this file, and read only what has changed since')
     .option('-c, --check', 'check the files that the lists name')
     .option('--ignore-missing', 'with --check, pass over files that do not exist')
     .option('--quiet', 'with --check, print only the files that fail')
@@ -82,17 +87,18 @@ export function addHash(program: Command): void {
     // Scripts that were written for sha256sum pass it. A malformed line always fails here.
     .addOption(new Option('--strict').hideHelp())
   withJson(withConcurrency(withFilters(command))).action(async (paths: string[], flags: Flags) => {
-    const { json, check, ignoreMissing, quiet, status, strict, algorithm, concurrency, ...filters } = flags
+    const { json, check, ignoreMissing, quiet, status, strict, algorithm, concurrency, cache, ...filters } = flags
     const options = { algorithm, concurrency, onProgress: status ? undefined : progressBar() }
     checkOptions(options, hashChecks)
     if (check) {
       if (Object.keys(filters).length > 0) throw new UsageError('--check takes no filters')
+      if (cache !== undefined) throw new UsageError('--check reads every file, and takes no --cache')
       return checkLists(paths.length > 0 ? paths : ['-'], options, flags)
     }
     if (ignoreMissing || quiet || status || strict) {
       throw new UsageError('--ignore-missing, --quiet, --status and --strict need --check')
     }
     if (paths.length === 0) throw new UsageError('name the files or directories to hash')
-    await printDigests(paths, options, { ...filters, json: json === true })
+    await printDigests(paths, { ...options, cache }, { ...filters, json: json === true })
   })
 }

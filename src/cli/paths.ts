@@ -47,7 +47,7 @@ export function readPaths(command: Command): void {
   const read = (value: unknown): unknown =>
     Array.isArray(value) ? value.map(read) : typeof value === 'string' ? asUnixReads(value) : value
   if (command.parent?.name() !== 'point') command.processedArgs = command.processedArgs.map(read)
-  for (const name of ['basePath', 'output', 'since']) {
+  for (const name of ['basePath', 'cache', 'output', 'since']) {
     if (name in command.opts()) command.setOptionValue(name, read(command.getOptionValue(name)))
   }
 }

@@ -41,6 +41,7 @@ pub struct DuplicatesInput {
     pub filter: SharedFilter,
     pub min_size: Option<f64>,
     pub algorithm: Option<String>,
+    pub cache: Option<JsPath>,
     pub effort: EffortInput,
 }
 
@@ -50,6 +51,7 @@ pub fn find_duplicates(input: DuplicatesInput) -> Result<Channel<Vec<JsGroup>>> 
         filter: input.filter.0,
         min_size: input.min_size.map_or(duplicates::MIN_SIZE, |size| size as u64),
         algorithm: algorithm(input.algorithm)?,
+        cache: input.cache.map(|file| file.0),
         effort: input.effort.into(),
     };
     let groups = job::stream(move |output| {

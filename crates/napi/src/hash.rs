@@ -31,6 +31,7 @@ pub fn hash_file(input: HashFileInput) -> Result<Channel<String>> {
 
 #[napi(object, object_to_js = false)]
 pub struct HashListInput {
+    pub cache: Option<JsPath>,
     pub algorithm: Option<String>,
     pub effort: EffortInput,
     /// A file that fails is reported as a problem, and does not end the job.
@@ -72,14 +73,15 @@ impl HashList {
     #[napi(catch_unwind)]
     pub fn start(&self, input: HashListInput) -> Result<Channel<HashBatch>> {
         let options = HashOptions {
+            cache: input.cache.map(|file| file.0),
             algorithm: algorithm(input.algorithm)?,
             effort: input.effort.into(),
             on_failure: if input.keep_going { OnFailure::Report } else { OnFailure::Stop },
         };
-        let queue = Arc::clone(&self.0);
-        let hashes = job::stream(move |output| hash::hash_files(output, &queue, options));
+        let (queue, digest_length) = (Arc::clone(&self.0), options.algorithm.digest_length());
+        let hashes = job::stream(move |output| hash::hash_files(output, &queue, &options));
         Ok(Channel::new(hashes, move |batch: Vec<FileHash>| {
-            let mut digests = Vec::with_capacity(batch.len() * 2 * options.algorithm.digest_length());
+            let mut digests = Vec::with_capacity(batch.len() * 2 * digest_length);
             for file in &batch {
                 file.digest.push_hex(&mut digests);
             }

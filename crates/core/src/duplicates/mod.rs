@@ -2,35 +2,30 @@
 //!
 //! Files are grouped by size, then by a sample, then by a digest of all their bytes. After each stage those that match
 //! no other are dropped. At the end `distinct` drops the paths that are one file seen twice, and `sharing` finds out
-//! how much room the rest really waste.
+//! how much room the rest really waste. `dedupe` acts on the groups.
 
 mod candidate;
 pub mod dedupe;
 mod distinct;
+mod reading;
 mod replace;
 mod sharing;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use candidate::{Candidate, Route, keep_matching};
+use reading::Reading;
 use sharing::SharedBlocks;
 
 use crate::alias::Aliases;
 use crate::error::{Context, Error, Result};
 use crate::filter::Filter;
-use crate::hash::{Algorithm, Digest, Open, Reader};
+use crate::hash::{Algorithm, Cache, Digest};
 use crate::job::Job;
-use crate::pool;
 use crate::progress::{Effort, Meter};
 use crate::scan::{Scanner, Work};
 use crate::stat::{Kind, Stat};
 use crate::sys::{self, Aliasing, Links};
-
-/// The sample is this much of the head and of the tail.
-const SAMPLE: u64 = 4096;
-/// Up to this size a file is read once, in full, since a sample would save nothing.
-const SMALL: u64 = 4 * SAMPLE;
 
 /// The default, which leaves out empty files.
 pub const MIN_SIZE: u64 = 1;
@@ -39,6 +34,8 @@ pub struct SearchOptions {
     pub filter: Arc<Filter>,
     pub min_size: u64,
     pub algorithm: Algorithm,
+    /// The hash cache's file.
+    pub cache: Option<Vec<u8>>,
     pub effort: Effort,
 }
 
@@ -70,17 +67,11 @@ pub fn find_duplicates(job: &Job, roots: &[Vec<u8>], options: &SearchOptions) ->
     });
     keep_matching(&mut files);
 
-    let large = files.partition_point(|file| file.stat.size > SMALL);
-    meter.stage("sample", large as u64, large as u64 * 2 * SAMPLE);
-    read_each(job, threads, &mut files[..large], |reader, open| sample(reader, open, &meter))?;
-    keep_matching(&mut files);
-
-    meter.stage("hash", files.len() as u64, files.iter().fold(0, |sum, file| sum.saturating_add(file.stat.size)));
-    let left = AtomicUsize::new(files.len());
-    read_each(job, threads, &mut files, |reader, open| {
-        // The last files share the threads that have run out of others.
-        let share = threads / left.fetch_sub(1, Ordering::Relaxed).clamp(1, threads);
-        reader.hash_open(open, options.algorithm, share, &meter).map(|hashed| hashed.digest)
+    Cache::with(job, options.cache.as_deref(), |cache| {
+        let reading = Reading { meter: &meter, threads, cache };
+        reading.sample_all(&mut files)?;
+        keep_matching(&mut files);
+        reading.hash_all(&mut files, options.algorithm)
     })?;
     keep_matching(&mut files);
 
@@ -116,39 +107,6 @@ fn scan(roots: &[Vec<u8>], options: &SearchOptions, meter: &Meter) -> Result<Vec
         })?);
     }
     Ok(files)
-}
-
-/// The digest of the head and the tail of a file that is larger than [`SMALL`].
-fn sample(reader: &mut Reader, open: &Open, meter: &Meter) -> Result<Digest> {
-    let mut hasher = blake3::Hasher::new();
-    for start in [0, open.stat.size - SAMPLE] {
-        reader.read(open, start..start + SAMPLE, meter, |bytes| _ = hasher.update(bytes))?;
-    }
-    meter.advance(open.path, 1, 0);
-    open.check_unchanged("hash").map(|()| hasher.finalize().into())
-}
-
-/// Gives each file a new digest. There is one queue for all groups, and one open file for each thread.
-fn read_each(
-    job: &Job,
-    threads: usize,
-    files: &mut [Candidate],
-    digest: impl Fn(&mut Reader, &Open) -> Result<Digest> + Sync,
-) -> Result<()> {
-    let read = |reader: &mut Reader, candidate: &mut Candidate, _: &mut Vec<_>| {
-        // The file is held to the scan's stat, so that a change at any time since then is noticed.
-        let (path, stat) = (candidate.path(), &candidate.stat);
-        match sys::open_regular("hash", path).and_then(|(file, _)| digest(reader, &Open { file: &file, stat, path })) {
-            Ok(digest) => candidate.digest = digest,
-            Err(error) => {
-                job.check()?;
-                job.problem(error);
-                candidate.has_failed = true;
-            }
-        }
-        Ok(())
-    };
-    pool::run(threads, files.iter_mut().collect(), read).map(drop)
 }
 
 /// `files` are sorted into their groups.

@@ -7,8 +7,9 @@ use std::sync::Arc;
 
 use parking_lot::{Condvar, Mutex};
 
+use super::cache::{Cache, Coverage};
 use super::digest::{Algorithm, Digest};
-use super::file::Reader;
+use super::file::{Hashed, Reader};
 use super::parallel::{self, Task};
 use crate::error::Result;
 use crate::job::{Job, Sender};
@@ -31,8 +32,10 @@ pub enum OnFailure {
     Report,
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub struct HashOptions {
+    /// The hash cache's file.
+    pub cache: Option<Vec<u8>>,
     pub algorithm: Algorithm,
     pub effort: Effort,
     pub on_failure: OnFailure,
@@ -83,8 +86,17 @@ fn paths_in(list: &[u8]) -> impl Iterator<Item = &[u8]> {
 
 /// The files of one batch have consecutive places in the input. With progress, hashing begins only when the queue is
 /// closed, because the totals must be known.
-pub fn hash_files(output: &Sender<Vec<FileHash>>, queue: &Arc<PathQueue>, options: HashOptions) -> Result<()> {
-    let HashOptions { algorithm, effort, on_failure } = options;
+pub fn hash_files(output: &Sender<Vec<FileHash>>, queue: &Arc<PathQueue>, options: &HashOptions) -> Result<()> {
+    Cache::with(output, options.cache.as_deref(), |cache| hash_queue(output, queue, options, cache))
+}
+
+fn hash_queue(
+    output: &Sender<Vec<FileHash>>,
+    queue: &Arc<PathQueue>,
+    options: &HashOptions,
+    cache: Option<&Cache>,
+) -> Result<()> {
+    let HashOptions { algorithm, effort, on_failure, .. } = *options;
     let job: &Job = output;
     let meter = Meter::new(job, effort.progress);
     let closed_on_cancel = Arc::clone(queue);
@@ -106,7 +118,16 @@ pub fn hash_files(output: &Sender<Vec<FileHash>>, queue: &Arc<PathQueue>, option
             parallel::begin_stage(&meter, &paths, effort.threads())?;
         }
         let hash = |reader: &mut Reader, task: Task| {
-            let hashed = reader.hash_open(&task.opened?, algorithm, task.threads, &meter)?;
+            let (open, coverage) = (task.opened?, Coverage::Whole(algorithm));
+            let mut read = || reader.hash_open(&open, algorithm, task.threads, &meter);
+            let hashed = match (cache, cache.and_then(|cache| cache.get(open.path, open.stat, coverage))) {
+                (_, Some(digest)) => {
+                    meter.advance(open.path, 1, open.stat.size);
+                    Hashed { digest, size: open.stat.size }
+                }
+                (Some(cache), None) => cache.fill(&open, coverage, read)?,
+                (None, None) => read()?,
+            };
             Ok(FileHash { index: done + task.index, digest: hashed.digest, size: hashed.size })
         };
         parallel::for_each_file(job, &paths, effort.threads(), hash, |results| send(output, results, on_failure))?;
