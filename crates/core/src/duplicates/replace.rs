@@ -114,7 +114,9 @@ impl<'a> Verified<'a> {
             return Err(Refusal::Differs);
         }
         // A write from now on must leave a new mtime.
-        stat::settle([kept, copy].map(|file| file.stat.mtime.min(file.stat.ctime)).into_iter().max().unwrap_or(0));
+        stat::wait_past_tick(
+            [kept, copy].map(|file| file.stat.mtime.min(file.stat.ctime)).into_iter().max().unwrap_or(0),
+        );
         let take_leases = || -> Attempt<_> { Ok([kept.lease()?, copy.lease()?]) };
         let has_coarse_clock = [kept, copy].iter().any(|file| clock_step(file.stat.ctime) >= SECOND);
         let early =

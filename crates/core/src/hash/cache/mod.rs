@@ -150,7 +150,7 @@ impl Cache {
         if has_no_ctime || ctime > latest || self.state == FileState::Untouchable {
             return false;
         }
-        stat::settle(ctime);
+        stat::wait_past_tick(ctime);
         !matches!(Lease::take(open.file), LeaseAnswer::HasWriter)
     }
 
