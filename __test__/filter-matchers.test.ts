@@ -116,6 +116,15 @@ test('a watcher asks about what comes later, and does not watch what is ignored'
   expect(w.events).toHaveLength(2)
 })
 
+test('writes to a file that a RegExp ignores do not hold back other events', async () => {
+  const t = tree()
+  const w = await following(t, { ignore: /\.log$/, debounceMs: 300, maxWaitMs: 600_000 })
+  const noise = setInterval(() => t.append('busy.log'), 1)
+  t.write('f')
+  await w.sees('created f').finally(() => clearInterval(noise))
+  expect(w.events).toHaveLength(1)
+})
+
 test("a blocking watcher's drain, add and setIgnore answer its function", () => {
   const t = tree({ 'R/a': '', 'S/b': '' })
   const watcher = wp.watchSync(t.at('R'), { ignore: /\.tmp$/, debounceMs: 0 })

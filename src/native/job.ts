@@ -12,7 +12,7 @@ import { hold, onAbort, onMessage, runtime, takeTurns } from './runtime.js'
 export const PENDING = Symbol('pending')
 /** The job has ended without an error. */
 export const DONE = Symbol('done')
-/** A message came that was no item. */
+/** A message came that was not an item, and has been dealt with. */
 const HANDLED = Symbol('handled')
 
 /** A worker can be terminated only while it runs JavaScript, so it never blocks for longer than this. */

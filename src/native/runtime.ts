@@ -4,9 +4,11 @@ import { setImmediate } from 'node:timers'
 import type { Channel, Runtime } from './binding.js'
 import { native } from './load.js'
 
+/** What to call for each channel that is being waited for, by the id that the addon wakes it with. */
 const waiters = new Map<number, () => void>()
 let instance: Runtime | undefined
 let lastWaiterId = 0
+/** How many callers want the process kept alive. */
 let holds = 0
 
 export function runtime(): Runtime {

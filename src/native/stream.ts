@@ -2,7 +2,7 @@
 
 import { DONE, type Job } from './job.js'
 
-/** Starts at the first `next`, unless it is given a job that runs already. */
+/** An async iterator over a job's items. It starts the job at the first `next`, unless it is given a job that runs already. */
 export class Stream<Batch, Item> implements AsyncIterableIterator<Item> {
   readonly #start: () => Job<Batch> | Promise<Job<Batch>>
   readonly #unpack: (batch: Batch) => Item[]
@@ -22,7 +22,7 @@ export class Stream<Batch, Item> implements AsyncIterableIterator<Item> {
     return this
   }
 
-  // Written out, since an async generator costs several promises an item.
+  // This is written out by hand, since an async generator costs several promises an item.
   next(): Promise<IteratorResult<Item>> {
     if (this.#cursor < this.#items.length && !this.#job?.isCancelled) {
       return Promise.resolve({ done: false, value: this.#items[this.#cursor++] as Item })
@@ -56,7 +56,7 @@ export class Stream<Batch, Item> implements AsyncIterableIterator<Item> {
   }
 }
 
-/** `quietMs` without a batch ends it. */
+/** A blocking iterator over a job's items. It ends after `quietMs` without a batch. */
 export function* streamSync<Batch, Item>(
   start: () => Job<Batch>,
   unpack: (batch: Batch) => Item[],

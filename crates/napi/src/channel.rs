@@ -1,4 +1,7 @@
-//! The one transport. JavaScript pulls a job's messages from a [`Channel`], and its [`Runtime`] wakes it when more come.
+//! How a job's messages reach JavaScript.
+//!
+//! JavaScript pulls them from a [`Channel`], which converts each as it is taken. A blocking call waits in `take`. An
+//! async one asks its [`Runtime`] to wake it through the event loop when the next message has come.
 
 use std::marker::PhantomData;
 use std::sync::{Arc, Weak};
@@ -14,7 +17,7 @@ use watchpoint_core::progress::Progress;
 use crate::convert::{Failure, JsPath, duration};
 
 /// How long a worker that is ending waits for its jobs. A thread that is stuck in the kernel is left behind.
-const GRACE: Duration = Duration::from_secs(2);
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(2);
 
 type Wake = ThreadsafeFunction<u32, (), u32, Status, false, true>;
 
@@ -38,9 +41,14 @@ impl Runtime {
         env.add_env_cleanup_hook(Arc::clone(&shared), |shared| {
             let Shared { jobs, wake } = std::mem::take(&mut *shared.lock());
             drop(wake);
-            let (jobs, deadline) = (jobs.iter().filter_map(Weak::upgrade).collect::<Vec<_>>(), Instant::now() + GRACE);
-            jobs.iter().for_each(|job| job.cancel());
-            jobs.iter().for_each(|job| _ = job.wait_for_end(deadline));
+            let jobs: Vec<Arc<Job>> = jobs.iter().filter_map(Weak::upgrade).collect();
+            for job in &jobs {
+                job.cancel();
+            }
+            let deadline = Instant::now() + SHUTDOWN_TIMEOUT;
+            for job in &jobs {
+                job.wait_for_end(deadline);
+            }
         })?;
         Ok(Self(shared))
     }
@@ -49,6 +57,7 @@ impl Runtime {
     #[napi(catch_unwind)]
     pub fn adopt(&self, channel: &UntypedChannel) {
         let jobs = &mut self.0.lock().jobs;
+        // Ended jobs are dropped from the list whenever it is full, which keeps the cost for each job constant.
         if jobs.len() == jobs.capacity() {
             jobs.retain(|job| job.strong_count() > 0);
             jobs.reserve(jobs.len());
@@ -61,14 +70,13 @@ impl Runtime {
     pub fn wake_for(&self, channel: &UntypedChannel, waiter_id: u32) {
         let shared = Arc::clone(&self.0);
         channel.0.wake_with(Box::new(move || {
-            shared
-                .lock()
-                .wake
-                .iter()
-                .for_each(|wake| _ = wake.call(waiter_id, ThreadsafeFunctionCallMode::NonBlocking));
+            if let Some(wake) = &shared.lock().wake {
+                wake.call(waiter_id, ThreadsafeFunctionCallMode::NonBlocking);
+            }
         }));
     }
 
+    /// Sets whether the event loop stays alive for the sake of the jobs.
     #[napi(catch_unwind)]
     pub fn keep_alive(&self, env: &Env, alive: bool) -> Result<()> {
         let Some(wake) = self.0.lock().wake.as_ref().map(Wake::raw) else { return Ok(()) };
@@ -80,27 +88,31 @@ impl Runtime {
 }
 
 /// A receiver of any item type.
-trait Pipe {
+trait AnyReceiver {
     fn job(&self) -> &Arc<Job>;
     fn wake_with(&self, waker: Box<dyn FnOnce() + Send>);
     fn take<'env>(&self, env: &'env Env, deadline: Option<Instant>) -> Result<Option<Object<'env>>>;
 }
 
-struct Converting<T, F>(Receiver<T>, F);
+struct Converting<T, F> {
+    receiver: Receiver<T>,
+    convert: F,
+}
 
-impl<T: 'static, J: ToNapiValue, F: Fn(T) -> J> Pipe for Converting<T, F> {
+impl<T: 'static, J: ToNapiValue, F: Fn(T) -> J> AnyReceiver for Converting<T, F> {
     fn job(&self) -> &Arc<Job> {
-        self.0.job()
+        self.receiver.job()
     }
 
     fn wake_with(&self, waker: Box<dyn FnOnce() + Send>) {
-        self.0.wake_with(waker);
+        self.receiver.wake_with(waker);
     }
 
     fn take<'env>(&self, env: &'env Env, deadline: Option<Instant>) -> Result<Option<Object<'env>>> {
-        let Some(message) = self.0.take(deadline) else { return Ok(None) };
+        let Some(message) = self.receiver.take(deadline) else { return Ok(None) };
+        // The numbers are those of `Message` in header.d.ts.
         let (kind, value) = match message {
-            Message::Item(item) => (0, (self.1)(item).into_unknown(env)?),
+            Message::Item(item) => (0, (self.convert)(item).into_unknown(env)?),
             Message::Problem(error) => (1, Failure::from(error).into_unknown(env)?),
             Message::Progress(progress) => (2, JsProgress::from(progress).into_unknown(env)?),
             Message::End(result) => (3, result.err().map(Failure::from).into_unknown(env)?),
@@ -119,7 +131,7 @@ pub struct Channel<J>(UntypedChannel, PhantomData<J>);
 
 impl<J: ToNapiValue> Channel<J> {
     pub fn new<T: 'static>(receiver: Receiver<T>, convert: impl Fn(T) -> J + 'static) -> Self {
-        Self(UntypedChannel(Box::new(Converting(receiver, convert))), PhantomData)
+        Self(UntypedChannel(Box::new(Converting { receiver, convert })), PhantomData)
     }
 }
 
@@ -132,7 +144,7 @@ impl<J> ToNapiValue for Channel<J> {
 
 /// A running job. If it is garbage-collected, the job is cancelled.
 #[napi]
-pub struct UntypedChannel(Box<dyn Pipe>);
+pub struct UntypedChannel(Box<dyn AnyReceiver>);
 
 impl UntypedChannel {
     pub fn job(&self) -> &Arc<Job> {

@@ -37,6 +37,7 @@ pub enum Interest {
 pub struct WatchRequest<'a> {
     pub path: &'a [u8],
     pub interest: Interest,
+    #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
     pub links: Links,
     /// Only this entry of the directory matters. The source may then keep hints for the others from the watcher.
     pub only: Option<&'a [u8]>,
