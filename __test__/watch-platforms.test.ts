@@ -103,13 +103,13 @@ test('awaitWriteFinish holds a file whose writes raise no events', async () => {
 })
 
 test.for([
-  ['another directory', 'mount --bind two R/volume'],
-  ['a new directory under the same path', 'mv one old; mv two one; mount --bind one R/volume'],
+  ['another directory', 'mount --bind b/data R/volume'],
+  ['a new directory under the same path', 'mv a old; mv b a; mount --bind a/data R/volume'],
 ])('a bind mount is swapped for one of %s, which gets the same mount id', async ([, remount], context) => {
   needs(context, 'user namespaces')
-  const t = tree({ 'one/first': '', 'two/second': '', 'R/volume/': '' })
+  const t = tree({ 'a/data/first': '', 'b/data/second': '', 'R/volume/': '' })
   const swap = async ({ wp, fs, sh, root, remount }) => {
-    sh('cd "$1"; mount --bind one R/volume', root)
+    sh('cd "$1"; mount --bind a/data R/volume', root)
     const watcher = wp.watch(`${root}/R`)
     await watcher.ready
     // While this process is stopped it can't see the table between the two steps.
