@@ -220,7 +220,8 @@ test("a dead holder's directory is present until it is reclaimed, even if the re
   expect(point.exists()).toBe(false)
 })
 
-test("a directory made by hand is respected, also where a dead holder's stood", async () => {
+test("a directory made by hand is respected, also where a dead holder's stood", async (context) => {
+  needs(context, 'POSIX deletion')
   const t = tree()
   await (await holder(t)).kill()
   const point = new Watchpoint('x', t.root)
@@ -306,7 +307,8 @@ test('point lock holds the lock while the command runs, and passes on its exit c
   expect([(await running.ended).code, t.exists('x.watch')]).toEqual([5, false])
 })
 
-test('deleting the lock file lets nobody in beside a live holder', async () => {
+test('deleting the lock file lets nobody in beside a live holder', async (context) => {
+  needs(context, 'POSIX deletion')
   const t = tree()
   await holder(t)
   await expect.poll(() => Date.now() - t.stat('x.watch').ctimeMs).toBeGreaterThan(20)

@@ -3,6 +3,7 @@
 import { spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import * as fs from 'node:fs'
+import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
 import { expect, onTestFinished } from 'vitest'
@@ -80,7 +81,19 @@ export function giveToNobody(t) {
 const works = (script) => process.platform === 'linux' && spawnSync('sh', ['-ec', script]).status === 0
 export const MOUNTS = ['unshare', '-Urm']
 
+/** Older Windows, FAT and Wine keep the name until the file is closed. */
+function deletesOpenFilesAtOnce(): boolean {
+  const folder = fs.mkdtempSync(join(tmpdir(), 'watchpoint-'))
+  const descriptor = fs.openSync(join(folder, 'file'), 'w')
+  fs.unlinkSync(join(folder, 'file'))
+  const isGone = fs.readdirSync(folder).length === 0
+  fs.closeSync(descriptor)
+  fs.rmdirSync(folder)
+  return isGone
+}
+
 const CONDITIONS = {
+  'POSIX deletion': deletesOpenFilesAtOnce,
   Linux: () => process.platform === 'linux',
   Unix: () => process.platform !== 'win32',
   'user namespaces': () =>

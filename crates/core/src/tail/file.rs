@@ -16,11 +16,11 @@ pub const ACTION: &str = "follow";
 
 /// Whether any process has a file open for writing.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[cfg_attr(not(any(target_os = "linux", windows)), allow(dead_code, reason = "other systems can't tell"))]
+#[cfg_attr(not(target_os = "linux"), allow(dead_code, reason = "other systems can't tell"))]
 pub enum Writers {
     Some,
     None,
-    /// Only Linux and Windows tell, and only of a local file. Linux tells only its owner or root.
+    /// Only Linux tells, only of a local file, and only to its owner or to root.
     Unknown,
 }
 
@@ -143,26 +143,8 @@ fn writers_of(file: &File) -> Writers {
     }
 }
 
-/// Opening a file without sharing it for writing fails if someone is writing it.
-#[cfg(windows)]
-fn writers_of(file: &File) -> Writers {
-    use std::os::windows::io::{AsRawHandle, FromRawHandle, OwnedHandle};
-
-    use windows_sys::Win32::Foundation::{ERROR_SHARING_VIOLATION, INVALID_HANDLE_VALUE};
-    use windows_sys::Win32::Storage::FileSystem::{FILE_GENERIC_READ, FILE_SHARE_DELETE, FILE_SHARE_READ, ReOpenFile};
-
-    // SAFETY: `file` keeps its handle open during the call.
-    let again = unsafe { ReOpenFile(file.as_raw_handle(), FILE_GENERIC_READ, FILE_SHARE_READ | FILE_SHARE_DELETE, 0) };
-    if again == INVALID_HANDLE_VALUE {
-        let is_refused = std::io::Error::last_os_error().raw_os_error() == Some(ERROR_SHARING_VIOLATION as i32);
-        return if is_refused { Writers::Some } else { Writers::Unknown };
-    }
-    // SAFETY: the handle is valid, and nothing else owns it.
-    drop(unsafe { OwnedHandle::from_raw_handle(again) });
-    Writers::None
-}
-
-#[cfg(not(any(target_os = "linux", windows)))]
+/// Windows could be asked by opening the file without sharing it, but a writer that opened it just then would fail.
+#[cfg(not(target_os = "linux"))]
 fn writers_of(_file: &File) -> Writers {
     Writers::Unknown
 }

@@ -13,8 +13,9 @@ use super::position::Role;
 /// How long a renamed file that nobody has open is kept. A writer that opens the file for each line may have looked up
 /// the name just before the rename.
 const KEEP_WITHOUT_WRITER: Duration = Duration::from_secs(2);
-/// How long a renamed file is kept after its last write, if it can't be told whether there is a writer.
-const KEEP_RENAMED: Duration = Duration::from_secs(300);
+/// How long a renamed file is kept after its last write, if it can't be told whether there is a writer. On Windows
+/// that is short, because a later rotation can't rename another file over one that is open.
+const KEEP_RENAMED: Duration = Duration::from_secs(if cfg!(windows) { 5 } else { 300 });
 /// The same for a deleted file.
 pub const KEEP_DELETED: Duration = Duration::from_secs(10);
 /// Asking for writers takes a lease on the file for a moment, so it is not done at each look.

@@ -185,8 +185,10 @@ impl LockFile {
         let may_have_live_holder = length == 0 && self.stat.mtime > found.ctime;
         // A new directory may have the inode number of the old one and, within a clock tick, its birth time. But then its
         // mtime still equals its birth time.
-        let is_in_record = found.birth != 0
-            && found.mtime != found.birth
+        let is_told_by_birth = found.birth != 0 && found.mtime != found.birth;
+        // Windows gives no birth time, but NTFS counts the reuses of a file id in its top 16 bits.
+        let is_told_by_inode = cfg!(windows) && found.inode >> 48 != 0;
+        let is_in_record = (is_told_by_birth || is_told_by_inode)
             && record.starts_with(format!("{RECORD_START} held {} {} ", found.inode, found.birth).as_bytes());
         found.is_directory() && !may_have_live_holder && (found.mtime == MARK || is_in_record)
     }

@@ -178,7 +178,7 @@ impl Checker<'_> {
             let entry = &entries[task.index];
             match task.opened {
                 Ok(open) => outcome(&entry.name, self.matches(reader, &open, entry, task.threads)),
-                Err(error) if error.is_missing() => self.check_missing(reader, entry, error, task.threads),
+                Err(error) if is_missing(&error) => self.check_missing(reader, entry, error, task.threads),
                 Err(error) => outcome(&entry.name, Err(error)),
             }
         };
@@ -235,6 +235,11 @@ impl Checker<'_> {
         let collect = || usable_entries(self.document, None).map(|entry| entry.name).collect();
         self.listed_names.get_or_init(collect).contains(name)
     }
+}
+
+/// Windows refuses a name that no file there can have, such as one that ends in a tab.
+fn is_missing(error: &Error) -> bool {
+    error.is_missing() || cfg!(windows) && error.code == "EINVAL"
 }
 
 fn outcome(name: &[u8], matches: Result<bool>) -> Outcome {
