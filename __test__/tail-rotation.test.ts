@@ -111,3 +111,12 @@ test("a deleted log of another user's is closed after a quiet, with a word", asy
   }
   expect(await inNode(follow, { file: t.at('log') })).toEqual([['ERR_LINES_MISSING'], 'again', null])
 })
+
+test('a file that is rewritten again and again never gives a line that joins two contents', async () => {
+  const t = tree({ log: '' })
+  const { run } = await tailOf(t)
+  run()
+  for (let round = 0; round < 3000; round++) t.write('log', `${round}:${'x'.repeat(round % 7)}:${round}\n`)
+  await expect.poll(() => run().at(-1)).toMatch(/^2999:/)
+  expect(run().filter((line) => !/^(\d+):x*:\1$/.test(line))).toEqual([])
+})

@@ -7,7 +7,7 @@
 use std::time::{Duration, Instant};
 
 use super::file::{ACTION, LogFile, Sample};
-use super::position::{Cursor, Fingerprint, Role};
+use super::position::{Cursor, FINGERPRINT_LENGTH, Fingerprint, Role};
 use super::splitter::{LONGEST_LINE, Lines, Splitter};
 use crate::error::{Error, Result};
 use crate::job::Job;
@@ -213,7 +213,7 @@ impl Log {
         self.last_growth = Instant::now();
     }
 
-    /// Reads one chunk. The sample before it is read again in the same call, so no truncation can fall between the two.
+    /// Reads one chunk. The sample before it is read again with it, to show that it continues the same content.
     pub fn read(&mut self) -> Result<Read> {
         if self.splitter.is_overlong() {
             let (offset, limit) = (self.offset(), LONGEST_LINE >> 20);
@@ -227,6 +227,12 @@ impl Log {
         let Some(new) = bytes.strip_prefix(self.read.bytes()) else { return Ok(Read::Truncated) };
         if new.is_empty() {
             return Ok(Read::AtEnd);
+        }
+        // Reading takes several calls, and a truncation between them would join old content to new. So the first bytes
+        // must still be there afterwards. If they are not, the next look finds out what happened.
+        let first = &bytes[..bytes.len().min(FINGERPRINT_LENGTH)];
+        if self.file.read(self.read.start(), first.len())? != first {
+            return Ok(Read::Lines(Lines::default()));
         }
         // At the very start there is no sample before the chunk, so the one at the file's end has to vouch for it.
         if self.read.end() == 0 && !self.file.has_sample(&self.seen)? {
