@@ -27,6 +27,9 @@ export {
   hashFilesSync,
 } from './src/hash.js'
 export type { Matcher, MatcherEntry, MatcherFunction, MatcherStat, Matchers } from './src/matchers.js'
+export { type CompareOptions, compare, compareSync, type Difference } from './src/mirror/compare.js'
+export { type LiveMirror, type WatchMirrorOptions, watchMirror } from './src/mirror/live.js'
+export { type MirrorOptions, type MirrorResult, mirror, mirrorSync } from './src/mirror/mirror.js'
 export type {
   AbortOptions,
   ErrorOptions,

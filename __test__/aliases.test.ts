@@ -67,6 +67,19 @@ test('a pool would remove a moved file from the layer that it was moved to, so t
   expect([output.match(/exit \d+/g), output.endsWith('firstshown')]).toEqual([['exit 1', 'exit 1', 'exit 1'], true])
 })
 
+test.for(['bindfs', 'mount --bind'])('a view of a subdirectory, by %s, is still inside it', async (mount, context) => {
+  needsMounts(context, 'bindfs')
+  const t = tree({ 'disk/x': 'outer', 'disk/sub/x': 'inner', 'disk/sub/sub/x': 'innermost', 'view/': '' })
+  const output = await withMounts(
+    t.root,
+    `${mount} disk/sub view
+    for pair in 'disk view' 'disk view/new'; do status watchpoint move -T $pair --if-exists overwrite; done
+    for pair in 'view disk' 'disk view/new'; do status watchpoint mirror --delete $pair; done`,
+  )
+  expect(output.match(/exit \d+/g)).toEqual(['exit 1', 'exit 1', 'exit 1', 'exit 1'])
+  expect(['disk/x', 'disk/sub/x', 'disk/sub/sub/x'].map(t.read)).toEqual(['outer', 'inner', 'innermost'])
+})
+
 test('a link does not replace its target through a view', async (context) => {
   needsMounts(context, 'bindfs')
   const t = tree({ 'disk/f': 'precious', 'S/f': '-> ../view/f', 'view/': '' })

@@ -2,6 +2,7 @@ import aborting from './suites/abort.js'
 import copying from './suites/copy.js'
 import globbing from './suites/glob.js'
 import hashing from './suites/hash.js'
+import mirroring from './suites/mirror.js'
 import walking from './suites/walk.js'
 import watching from './suites/watch.js'
 import watchpoints from './suites/watchpoint.js'
@@ -26,4 +27,13 @@ import watchpoints from './suites/watchpoint.js'
  */
 
 /** @type {Record<string, Case>} */
-export const cases = { ...watching, ...walking, ...globbing, ...hashing, ...watchpoints, ...copying, ...aborting }
+export const cases = {
+  ...watching,
+  ...walking,
+  ...globbing,
+  ...hashing,
+  ...watchpoints,
+  ...copying,
+  ...mirroring,
+  ...aborting,
+}

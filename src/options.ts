@@ -61,7 +61,7 @@ export interface ThreadOptions extends AbortOptions {
 
 /** How far the current stage has come. */
 export interface Progress {
-  /** `scan`, `sample`, `hash`, `copy` or `move`. Each stage counts from zero. */
+  /** `scan`, `sample`, `hash`, `compare`, `copy`, `move` or `dedupe`. Each stage counts from zero. */
   stage: string
   filesDone: number
   filesTotal: number

@@ -104,5 +104,8 @@ export function splitCommandLine(all: string[]): { args: string[]; trailing: str
 /** The library's messages name options as the API does. */
 export function withFlagNames(message: string): string {
   const asFlag = (name: string): string => `--${name.replace(/[A-Z]/g, '-$&').toLowerCase()}`
-  return message.replace(/^\w+(?= must be (?!a non-empty))|(?<=; set )ifExists(?= to)/, asFlag)
+  return message.replace(
+    /^\w+(?= must be (?!a non-empty))|(?<=; set )ifExists(?= to)|(?<= set )(?:allowEmpty|delete)(?= \()/,
+    asFlag,
+  )
 }

@@ -30,5 +30,6 @@ pub mod glob;
 
 pub mod watch;
 
+pub mod mirror;
 pub mod tail;
 pub mod watchpoint;

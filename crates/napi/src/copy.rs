@@ -43,7 +43,7 @@ pub(crate) fn path_array(paths: Vec<Vec<u8>>) -> Vec<JsPath> {
     paths.into_iter().map(JsPath).collect()
 }
 
-pub(crate) fn on_failure(keep_going: bool) -> OnFailure {
+fn on_failure(keep_going: bool) -> OnFailure {
     if keep_going { OnFailure::Continue } else { OnFailure::Stop }
 }
 

@@ -9,6 +9,7 @@ pub mod filter;
 pub mod hash;
 pub mod job_object;
 pub mod matchers;
+pub mod mirror;
 pub mod process_group;
 pub mod raw;
 pub mod snapshot;

@@ -101,38 +101,44 @@ pub fn recursion(recursive: bool) -> Recursion {
     if recursive { Recursion::Recursive } else { Recursion::NonRecursive }
 }
 
+impl WatchInput<'_> {
+    pub(crate) fn into_options(self) -> Result<WatchOptions> {
+        use EventKind::*;
+        let kind = |name: &String| {
+            choose(name, &[("created", Created), ("modified", Modified), ("deleted", Deleted), ("moved", Moved)])
+        };
+        let backend = |name: String| {
+            choose(&name, &[("auto", Backend::Auto), ("native", Backend::Native), ("poll", Backend::Poll)])
+        };
+        let default = WatchOptions::default();
+        Ok(WatchOptions {
+            filter: self.filter.0,
+            recursion: self.recursive.map_or(default.recursion, recursion),
+            debounce: self.debounce_ms.map_or(default.debounce, duration),
+            max_wait: self.max_wait_ms.map(duration),
+            await_write_finish: self.await_write_finish.and_then(|choice| match choice {
+                Either::A(enabled) => enabled.then(WriteFinishOptions::default),
+                Either::B(settings) => Some(settings.into()),
+            }),
+            compare_content: self.compare_content.unwrap_or(default.compare_content),
+            initial: self.initial.unwrap_or(default.initial),
+            since: self.since.map(|snapshot| Arc::clone(&snapshot.0)),
+            kinds: self.kinds.map_or(Ok(default.kinds), |names| names.iter().map(kind).collect())?,
+            ignore_directories: self.ignore_directories.unwrap_or(default.ignore_directories),
+            attributes: self.attributes.unwrap_or(default.attributes),
+            allow_missing: self.allow_missing.unwrap_or(default.allow_missing),
+            backend: self.backend.map_or(Ok(default.backend), backend)?,
+            poll_interval: self.poll_interval_ms.map_or(default.poll_interval, duration),
+            verify_interval: self.verify_interval_ms.map(duration),
+            full_drain_below: default.full_drain_below,
+        })
+    }
+}
+
 #[napi(catch_unwind)]
 pub fn watch(input: WatchInput) -> Result<StartedWatcher> {
-    use EventKind::*;
-    let kind = |name: &String| {
-        choose(name, &[("created", Created), ("modified", Modified), ("deleted", Deleted), ("moved", Moved)])
-    };
-    let backend =
-        |name: String| choose(&name, &[("auto", Backend::Auto), ("native", Backend::Native), ("poll", Backend::Poll)]);
-    let default = WatchOptions::default();
-    let options = WatchOptions {
-        filter: input.filter.0,
-        recursion: input.recursive.map_or(default.recursion, recursion),
-        debounce: input.debounce_ms.map_or(default.debounce, duration),
-        max_wait: input.max_wait_ms.map(duration),
-        await_write_finish: input.await_write_finish.and_then(|choice| match choice {
-            Either::A(enabled) => enabled.then(WriteFinishOptions::default),
-            Either::B(settings) => Some(settings.into()),
-        }),
-        compare_content: input.compare_content.unwrap_or(default.compare_content),
-        initial: input.initial.unwrap_or(default.initial),
-        since: input.since.map(|snapshot| Arc::clone(&snapshot.0)),
-        kinds: input.kinds.map_or(Ok(default.kinds), |names| names.iter().map(kind).collect())?,
-        ignore_directories: input.ignore_directories.unwrap_or(default.ignore_directories),
-        attributes: input.attributes.unwrap_or(default.attributes),
-        allow_missing: input.allow_missing.unwrap_or(default.allow_missing),
-        backend: input.backend.map_or(Ok(default.backend), backend)?,
-        poll_interval: input.poll_interval_ms.map_or(default.poll_interval, duration),
-        verify_interval: input.verify_interval_ms.map(duration),
-        full_drain_below: default.full_drain_below,
-    };
-    let (watcher, output) = Watcher::start(input.roots.split(), options);
-    let with_stats = input.stat.unwrap_or_default();
+    let (roots, with_stats) = (input.roots.split(), input.stat.unwrap_or_default());
+    let (watcher, output) = Watcher::start(roots, input.into_options()?);
     let convert = move |output| match output {
         Output::Ready => Either::A(Null),
         Output::Events(events) => {

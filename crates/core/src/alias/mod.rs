@@ -113,6 +113,29 @@ impl Aliases {
         answer
     }
 
+    /// Whether `directory` is the one at `other`, for asking that of every directory of a tree.
+    ///
+    /// A mount may show just a part of a tree, and then no path above it gives that away. Only a directory with the
+    /// same inode number or mtime is looked at, so the others cost no system call, and not even their path.
+    pub fn is_same_directory(&self, directory: &Located, other: &Stat, other_path: impl FnOnce() -> Vec<u8>) -> bool {
+        let resembles =
+            || directory.stat.inode as u32 == other.inode as u32 || times_agree(directory.stat.mtime, other.mtime);
+        other.is_directory()
+            && resembles()
+            && self.compare(directory, &self.locate(&other_path(), other)) == Identity::Same
+    }
+
+    /// Locates `full`, or the nearest directory above it that exists.
+    pub fn find_nearest<'a>(&self, mut full: &'a [u8]) -> Option<Located<'a>> {
+        loop {
+            let (found, (above, name)) = (self.find(full), path::split(full));
+            if found.is_some() || name.is_empty() {
+                return found;
+            }
+            full = above;
+        }
+    }
+
     /// Like [`Self::compare`], for paths without links that may not exist: whether they will be one when they do.
     pub fn compare_places<'a>(&self, mut a: &'a [u8], mut b: &'a [u8]) -> Identity {
         loop {

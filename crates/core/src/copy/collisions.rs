@@ -10,6 +10,7 @@ use std::hash::BuildHasher;
 use hashbrown::{DefaultHashBuilder, HashMap};
 
 use super::item::{Existing, Item};
+use super::settings::Operation;
 use super::transfer::Transfer;
 use crate::alias::{Aliases, Identity, fold};
 use crate::error::{Error, Result};
@@ -67,8 +68,9 @@ impl Twins {
         let aliases = Aliases::default();
         let destination = aliases.locate(&item.to, &there);
         for twin in groups.iter().flat_map(|&group| &self.groups[group]).map(|&twin| &items[twin]) {
-            // Directories that fold together merge.
-            if !twin.state.is_written() || twin.is_directory() && item.is_directory() {
+            // Directories that fold together merge, except in a mirror, which could never match both.
+            let merges = twin.is_directory() && item.is_directory() && transfer.settings.operation != Operation::Mirror;
+            if !twin.state.is_written() || merges {
                 continue;
             }
             if let Ok(written) = sys::stat(&twin.to, Links::Keep)

@@ -4,7 +4,7 @@
 use hashbrown::{HashMap, HashSet};
 
 use super::item::{Existing, Item, State};
-use super::settings::{IfExists, Settings};
+use super::settings::{IfExists, Operation, Settings};
 use super::transfer::Transfer;
 use crate::alias::{self, Identity, Listing, fold};
 use crate::equality::have_same_type;
@@ -86,15 +86,19 @@ struct Sources {
     ids: HashSet<FileId>,
     /// The places of the named sources, by their folded names.
     roots: HashMap<Vec<u8>, Vec<usize>>,
+    /// The same by their inode numbers, which most views pass on, for a root that a mount shows under another name.
+    roots_by_number: HashMap<u32, Vec<usize>>,
 }
 
 impl Sources {
     fn new(items: &[Item]) -> Self {
         let mut roots: HashMap<_, Vec<_>> = HashMap::new();
+        let mut roots_by_number: HashMap<_, Vec<_>> = HashMap::new();
         for (place, item) in items.iter().enumerate().filter(|(_, item)| item.parent.is_none()) {
             roots.entry(fold(path::split(&item.from).1).into_owned()).or_default().push(place);
+            roots_by_number.entry(item.stat.inode as u32).or_default().push(place);
         }
-        Self { ids: items.iter().map(|item| item.stat.id()).collect(), roots }
+        Self { ids: items.iter().map(|item| item.stat.id()).collect(), roots, roots_by_number }
     }
 
     /// Fails if what is `there`, at the destination of `item`, is or may be a source.
@@ -105,7 +109,9 @@ impl Sources {
         // Through a view it has other numbers. It can then be the item's own source, or else the destination can reach
         // a source only by way of that source's root.
         let aliases = &transfer.aliases;
-        let roots = self.roots.get(&*fold(path::split(&item.to).1)).into_iter().flatten().map(|&root| &items[root]);
+        let by_name = self.roots.get(&*fold(path::split(&item.to).1));
+        let by_number = self.roots_by_number.get(&(there.inode as u32)).filter(|_| there.inode != 0);
+        let roots = by_name.into_iter().chain(by_number).flatten().map(|&root| &items[root]);
         // Directories are left to their files, which tell as much without a probe.
         for source in roots.chain((!item.is_directory()).then_some(item)) {
             if !aliases.may_hide_among([(&source.from[..], &source.stat), (&item.to[..], there)]) {
@@ -147,10 +153,20 @@ pub fn protect_link_targets(transfer: &Transfer, items: &mut [Item]) -> Result<(
     let links: Vec<usize> = (0..items.len()).filter(|&place| is_planned_link(&items[place])).collect();
     for link in links {
         transfer.job.check()?;
-        let Some(target_path) = target_of(&items[link]) else { continue };
+        let at_source = sys::stat(&items[link].from, Links::Follow).map(drop);
+        let dangles = at_source.as_ref().is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound);
+        let target_path = match at_source {
+            Ok(()) => Some(alias::resolve(&items[link].from)),
+            // It may be meant for its destination. A mirror is about to change what it would find there.
+            Err(_) if dangles && transfer.settings.operation != Operation::Mirror => {
+                target_at_destination(&items[link])
+            }
+            Err(_) => None,
+        };
+        let Some(target_path) = target_path else { continue };
         let Some(target) = aliases.find(&target_path) else { continue };
-        let mut candidates = by_id.remove(&target.stat().id()).unwrap_or_default();
-        if has_views || target.is_on_view() {
+        let mut candidates = if dangles { vec![link] } else { by_id.remove(&target.stat().id()).unwrap_or_default() };
+        if !dangles && (has_views || target.is_on_view()) {
             candidates.extend(by_name.get(&*fold(path::split(&target_path).1)).into_iter().flatten());
         }
         for place in candidates {
@@ -170,14 +186,8 @@ pub fn protect_link_targets(transfer: &Transfer, items: &mut [Item]) -> Result<(
     Ok(())
 }
 
-/// Where a link leads. One that dangles at the source may be meant for its destination, so it is read from there.
-fn target_of(link: &Item) -> Option<Vec<u8>> {
-    match sys::stat(&link.from, Links::Follow) {
-        Ok(_) => Some(alias::resolve(&link.from)),
-        Err(error) if error.kind() == std::io::ErrorKind::NotFound => {
-            let target = path::os(path::split(&link.to).0).join(sys::native_path(&link.from).read_link().ok()?);
-            Some(alias::resolve(path::bytes(&target)))
-        }
-        Err(_) => None,
-    }
+/// Where a link would lead if it stood at its destination now.
+fn target_at_destination(link: &Item) -> Option<Vec<u8>> {
+    let target = path::os(path::split(&link.to).0).join(sys::native_path(&link.from).read_link().ok()?);
+    Some(alias::resolve(path::bytes(&target)))
 }

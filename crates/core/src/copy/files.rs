@@ -24,7 +24,7 @@ pub fn copy_all(transfer: &Transfer, items: &mut [Item], twins: &Twins) -> Resul
             items[place].state = State::Deferred;
         }
     }
-    let files = group_by_file(items, |item| matches!(item.state, State::Planned | State::Skipped));
+    let files = group_by_file(items, |item| matches!(item.state, State::Planned | State::Skipped | State::Current));
     pool::run(transfer.threads(), files, |copier: &mut Copier, names, _| copy_names(transfer, copier, names))?;
     copy_deferred(transfer, items, twins)
 }
@@ -52,10 +52,13 @@ fn copy_names(transfer: &Transfer, copier: &mut Copier, mut names: Vec<&mut Item
     Ok(())
 }
 
-/// A name that an interrupted run has finished. The remaining names are linked to it, so that they stay one file.
+/// A name that an earlier run has finished. The remaining names are linked to it, so that they stay one file.
 fn finished_earlier(transfer: &Transfer, copier: &mut Copier, names: &[&mut Item]) -> Option<Vec<u8>> {
     if transfer.settings.is_move() || !names.iter().any(|item| item.state == State::Planned) {
         return None;
+    }
+    if let Some(current) = names.iter().find(|item| item.state == State::Current) {
+        return Some(current.to.clone());
     }
     let mut skipped = names.iter().filter(|item| item.state == State::Skipped && item.stat.kind == Kind::File);
     skipped.find(|item| is_already_there(transfer, copier.reader(), item) == Ok(true)).map(|item| item.to.clone())
@@ -66,7 +69,7 @@ fn copy_deferred(transfer: &Transfer, items: &mut [Item], twins: &Twins) -> Resu
     if deferred.is_empty() {
         return Ok(());
     }
-    let copied = items.iter().filter(|item| item.state == State::Copied);
+    let copied = items.iter().filter(|item| matches!(item.state, State::Copied | State::Current));
     let mut copies: HashMap<LinkKey, Vec<u8>> =
         copied.filter_map(|item| Some((item.link_key?, item.to.clone()))).collect();
     let (mut copier, mut written) = (Copier::default(), Written::default());

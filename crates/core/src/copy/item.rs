@@ -17,6 +17,8 @@ pub enum State {
     /// It is at the destination. In a move it is still at the source too.
     Copied,
     Done,
+    /// A mirror found it at the destination already. It is in the plan so that its other names can be linked to it.
+    Current,
     Skipped,
     /// A move copied it, but leaves the source, which may hold more by now.
     Kept,
@@ -118,11 +120,15 @@ impl Item {
         self.is_directory() && matches!(self.existing, Existing::Directory(_))
     }
 
-    /// Sockets and devices can be renamed, but not made anew.
     pub fn can_be_copied(&self) -> bool {
-        const FIFO: u32 = 0o010_000;
-        self.stat.kind != Kind::Other || type_bits(&self.stat) == FIFO
+        can_be_copied(&self.stat)
     }
+}
+
+/// Sockets and devices can be renamed, but not made anew.
+pub fn can_be_copied(stat: &Stat) -> bool {
+    const FIFO: u32 = 0o010_000;
+    stat.kind != Kind::Other || type_bits(stat) == FIFO
 }
 
 /// Leaves the bytes of each file with the first of its hard links.

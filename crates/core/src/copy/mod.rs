@@ -22,6 +22,18 @@ mod sources;
 mod transfer;
 mod unlock;
 
+/// The parts with which a mirror carries out a plan of its own.
+pub(crate) mod steps {
+    pub use super::collisions::Twins;
+    pub use super::conflicts::protect_link_targets;
+    pub use super::directories::{finish_all as finish_directories, make_all as make_directories, unlock_destinations};
+    pub use super::entry::{IfTaken, place};
+    pub use super::files::copy_all as copy_files;
+    pub use super::item::{Existing, Item, LinkKey, State, can_be_copied, count_links_once};
+    pub use super::transfer::Transfer;
+    pub use super::unlock::Unlocked;
+}
+
 use std::sync::Arc;
 
 use collisions::Twins;

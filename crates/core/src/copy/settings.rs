@@ -6,6 +6,8 @@ use crate::progress::Effort;
 pub enum Operation {
     Copy,
     Move,
+    /// A copy whose plan was made by comparing two trees.
+    Mirror,
 }
 
 /// What to do where a destination exists. Directories merge in any case.
@@ -44,7 +46,7 @@ impl Settings {
     /// The action for an error whose path is a source.
     pub fn verb(&self) -> &'static str {
         match self.operation {
-            Operation::Copy => "copy",
+            Operation::Copy | Operation::Mirror => "copy",
             Operation::Move => "move",
         }
     }
@@ -52,7 +54,7 @@ impl Settings {
     /// The action for an error whose path is a destination.
     pub fn verb_to(&self) -> &'static str {
         match self.operation {
-            Operation::Copy => "copy to",
+            Operation::Copy | Operation::Mirror => "copy to",
             Operation::Move => "move to",
         }
     }

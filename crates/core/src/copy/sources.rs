@@ -85,7 +85,8 @@ pub fn scan(
     let mut items = Vec::new();
     for root in roots {
         let (source, length) = (root.from.clone(), items.len());
-        if let Err(error) = add_tree(transfer, filter, work, root, &mut items) {
+        let added = add_tree(transfer, filter, work, root, &mut items);
+        if let Err(error) = added.and_then(|()| check_tree_apart(transfer, &items[length..])) {
             items.truncate(length);
             transfer.fail(&source, error)?;
         }
@@ -138,6 +139,22 @@ fn check_apart(transfer: &Transfer, item: &Item) -> Result<()> {
     }
     if source.stat().is_directory() && aliases.contains(&item.from, path::split(&item.to).0) == Identity::Same {
         return Err(transfer.refusal(&item.from, "a directory can't go into itself:", &item.to));
+    }
+    Ok(())
+}
+
+/// The destination may also be on a mount that shows just one of the source's subdirectories.
+fn check_tree_apart(transfer: &Transfer, tree: &[Item]) -> Result<()> {
+    let Some((root, inner)) = tree.split_first().filter(|(_, inner)| !inner.is_empty()) else { return Ok(()) };
+    // A link at the destination is replaced, and never entered.
+    let start = if sys::stat(&root.to, Links::Keep).is_ok_and(|there| there.is_directory()) {
+        &root.to
+    } else {
+        path::split(&root.to).0
+    };
+    let Some(destination) = transfer.aliases.find_nearest(start) else { return Ok(()) };
+    if inner.iter().any(|item| transfer.aliases.is_same_directory(&destination, &item.stat, || item.from.clone())) {
+        return Err(transfer.refusal(&root.from, "a directory can't go into itself:", &root.to));
     }
     Ok(())
 }

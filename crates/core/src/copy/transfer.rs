@@ -14,12 +14,16 @@ use crate::sys::{MetadataKind, MetadataLoss};
 /// The code of a problem that is only a warning: the file arrived, but without some of its metadata.
 const METADATA_LOST: &str = "WARN_METADATA_LOST";
 
+/// Says of a source and its error whether the failure needs no report.
+type Excuse = dyn Fn(&[u8], &Error) -> bool + Sync;
+
 pub struct Transfer<'a> {
     pub job: &'a Job,
     pub settings: Settings,
     pub meter: Meter<'a>,
     /// It knows the directories as they were before the first write.
     pub aliases: Aliases,
+    excuse: Option<Box<Excuse>>,
     failed: Mutex<Vec<Vec<u8>>>,
     warned_of: Mutex<Vec<MetadataKind>>,
 }
@@ -32,9 +36,21 @@ impl<'a> Transfer<'a> {
             settings,
             meter,
             aliases: Aliases::default(),
+            excuse: None,
             failed: Mutex::default(),
             warned_of: Mutex::default(),
         }
+    }
+
+    /// A failure that `excuse` accepts still fails its item, but is neither reported nor listed.
+    pub fn excusing(self, excuse: impl Fn(&[u8], &Error) -> bool + Sync + 'static) -> Self {
+        Self { excuse: Some(Box::new(excuse)), ..self }
+    }
+
+    /// Prepares for another plan. The warnings that were given are not repeated.
+    pub fn start_afresh(&mut self) {
+        self.aliases = Aliases::default();
+        self.failed.get_mut().clear();
     }
 
     pub fn threads(&self) -> usize {
@@ -48,8 +64,10 @@ impl<'a> Transfer<'a> {
         if self.settings.on_failure == OnFailure::Stop || is_destination_full || crate::scan::is_fatal(&error) {
             return Err(error);
         }
-        self.failed.lock().push(source.to_vec());
-        self.job.problem(error);
+        if !self.excuse.as_ref().is_some_and(|excuse| excuse(source, &error)) {
+            self.failed.lock().push(source.to_vec());
+            self.job.problem(error);
+        }
         Ok(())
     }
 

@@ -10,11 +10,13 @@ pub mod gitignore;
 pub(crate) mod globs;
 mod hints;
 
+use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
 use crate::error::{Error, Result};
 use crate::path;
 use crate::stat::{Kind, Stat};
+use crate::sys::Links;
 use callbacks::{Answer, Callbacks, Candidate};
 use gitignore::{GlobalConfig, Rules};
 use globs::list::{Below, Globs, Location, Match};
@@ -76,6 +78,8 @@ pub struct Filter {
     pub options: FilterOptions,
     lists: Lists,
     callbacks: Option<Callbacks>,
+    /// The root of another tree, which is read in the place of the one that is scanned.
+    counterpart: Option<Vec<u8>>,
     /// Set once one of the host's matchers has thrown.
     failure: OnceLock<Error>,
 }
@@ -91,17 +95,70 @@ impl Filter {
             hide: Arc::default(),
             despite_gitignore: compile("despiteGitignore", &options.despite_gitignore)?,
         };
-        Ok(Arc::new(Self { options, lists, callbacks: None, failure: OnceLock::new() }))
+        Ok(Arc::new(Self { options, lists, callbacks: None, counterpart: None, failure: OnceLock::new() }))
     }
 
     /// The same filter, with other matchers of the host among its globs, or none.
     pub fn with_callbacks(&self, callbacks: Option<Callbacks>) -> Arc<Self> {
-        Arc::new(Self { options: self.options.clone(), lists: self.lists.clone(), callbacks, failure: OnceLock::new() })
+        Arc::new(Self {
+            options: self.options.clone(),
+            lists: self.lists.clone(),
+            callbacks,
+            counterpart: None,
+            failure: OnceLock::new(),
+        })
     }
 
     /// A filter with the same host's matchers as this one. `lists` take the place of any globs in `options`.
     pub(crate) fn derive(&self, options: FilterOptions, lists: Lists) -> Arc<Self> {
-        Arc::new(Self { options, lists, callbacks: self.callbacks.clone(), failure: OnceLock::new() })
+        Arc::new(Self {
+            options,
+            lists,
+            callbacks: self.callbacks.clone(),
+            counterpart: None,
+            failure: OnceLock::new(),
+        })
+    }
+
+    /// The same filter for the tree at `other_root`, whose entries it judges as if they were in the tree that is
+    /// scanned. A scan with it reads the other tree, but gives the paths and obeys the ignore files of its own root.
+    pub(crate) fn for_counterpart(&self, other_root: &[u8], links: Links) -> Arc<Self> {
+        Arc::new(Self {
+            options: FilterOptions { follow_symlinks: links == Links::Follow, ..self.options.clone() },
+            lists: self.lists.clone(),
+            callbacks: self.callbacks.clone(),
+            counterpart: Some(other_root.to_vec()),
+            failure: OnceLock::new(),
+        })
+    }
+
+    /// A scan with it could leave some entry out, by any of its options.
+    pub(crate) fn can_hide(&self) -> bool {
+        self.can_skip() || self.has_callbacks() || self.options.max_depth.is_some()
+    }
+
+    pub(crate) fn reads_counterpart(&self) -> bool {
+        self.counterpart.is_some()
+    }
+
+    /// Where an entry really is, whose first `root_length` bytes are the root.
+    pub(crate) fn on_disk<'a>(&self, full: &'a [u8], root_length: usize) -> Cow<'a, [u8]> {
+        match &self.counterpart {
+            None => Cow::Borrowed(full),
+            Some(other) => Cow::Owned(path::join(other, path::below(&full[..root_length], full).unwrap_or_default())),
+        }
+    }
+
+    /// Whether `ignore` names each of these entries below `root`. The other options play no part.
+    pub(crate) fn ignores_each(&self, root: &[u8], entries: &[(Vec<u8>, Stat)]) -> Result<Vec<bool>> {
+        let candidates = entries.iter().map(|(full, stat)| self.candidate(full, root.len(), stat.kind, Some(stat)));
+        let answers = self.consult(&candidates.collect::<Vec<_>>())?;
+        let is_ignored = |((full, stat), answer): (&(Vec<u8>, Stat), Answer)| {
+            let location = Location { path: full, root_length: root.len() };
+            matches!(answer, Answer::Ignored)
+                || self.lists.ignore.decide(location, stat.is_directory()) == Match::Selected
+        };
+        Ok(entries.iter().zip(answers).map(is_ignored).collect())
     }
 
     /// What [`Self::judge`] lets through must also go to [`Self::consult`].

@@ -174,3 +174,17 @@ pub fn events(mut changes: Vec<(Vec<u8>, Change)>, rules: &Rules) -> Vec<Event> 
     }
     early.into_iter().rev().chain(middle).chain(late.into_iter().rev()).chain(last).collect()
 }
+
+/// Lines up two lists that are sorted by path. Each path comes once, with what either list has for it.
+pub fn pair_by_path<T>(
+    old: impl IntoIterator<Item = T>,
+    new: impl IntoIterator<Item = T>,
+    path_of: impl Fn(&T) -> &[u8],
+) -> impl Iterator<Item = (Option<T>, Option<T>)> {
+    let (mut old, mut new) = (old.into_iter().peekable(), new.into_iter().peekable());
+    std::iter::from_fn(move || {
+        let before = old.next_if(|old| new.peek().is_none_or(|new| path_of(old) <= path_of(new)));
+        let after = new.next_if(|new| before.as_ref().is_none_or(|old| path_of(old) == path_of(new)));
+        (before.is_some() || after.is_some()).then_some((before, after))
+    })
+}

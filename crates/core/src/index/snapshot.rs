@@ -149,12 +149,9 @@ impl Snapshot {
 
     /// Each path that differs between the two.
     pub fn changes(&self, after: &Self) -> Vec<(Vec<u8>, Change)> {
-        let (mut old, mut new) = (self.entries.iter().peekable(), after.entries.iter().peekable());
         let (mut changes, old_roots, new_roots) = (Vec::new(), Roots::new(&self.roots), Roots::new(&after.roots));
-        loop {
-            let before = old.next_if(|old| new.peek().is_none_or(|new| old.path <= new.path));
-            let now = new.next_if(|new| before.is_none_or(|old| old.path == new.path));
-            let Some((entry, roots)) = now.zip(Some(&new_roots)).or(before.zip(Some(&old_roots))) else { break };
+        for (before, now) in diff::pair_by_path(&self.entries, &after.entries, |entry| &entry.path) {
+            let Some((entry, roots)) = now.zip(Some(&new_roots)).or(before.zip(Some(&old_roots))) else { continue };
             if (before != now || entry.meta.maybe_written)
                 && let Some(root) = roots.of(entry).cloned()
             {
@@ -190,7 +187,7 @@ impl Snapshot {
                 output.set_permissions(replaced.permissions())?;
             }
             output.write_all(&format::encode(&self.roots, &self.entries))?;
-            output.sync_all()
+            sys::flush_file(&output)
         };
         let saved = write()
             .at(action, file)

@@ -1,5 +1,6 @@
 //! Looking at one entry of a directory: filtering it, calling `stat` if that is needed, and following it if it is a link.
 
+use std::borrow::Cow;
 use std::io;
 
 use super::ancestors::Ancestors;
@@ -98,7 +99,8 @@ impl Entry<'_> {
             }
         }
 
-        let Some(stat) = optional((self.lstat)().at("stat", self.path))? else { return Ok(None) };
+        let stat = (self.lstat)().map_err(|error| Error::io("stat", &self.on_disk(filter), &error));
+        let Some(stat) = optional(stat)? else { return Ok(None) };
         if follows_links && stat.kind == Kind::Symlink {
             return self.follow(filter, stat, policy);
         }
@@ -117,7 +119,7 @@ impl Entry<'_> {
     /// A link that can't be followed is reported as the link that it is.
     fn follow(&self, filter: &Filter, link: Stat, policy: StatPolicy) -> Result<Option<Found>> {
         let mut ancestors = Ancestors::default();
-        let (stat, problem) = match self.target(policy) {
+        let (stat, problem) = match self.target(filter, policy) {
             Target::Directory(target, known) => {
                 ancestors = known;
                 (target, None)
@@ -128,9 +130,10 @@ impl Entry<'_> {
                 let hidden = self.found(Kind::Symlink, Some(link), Verdict::Skip);
                 return Ok(Some(Found { followed: true, ..hidden }));
             }
-            Target::Ancestor => {
-                (link, Some(Error::new("ELOOP", "follow", self.path, "the link leads to a directory above it")))
-            }
+            Target::Ancestor => (
+                link,
+                Some(Error::new("ELOOP", "follow", &self.on_disk(filter), "the link leads to a directory above it")),
+            ),
             Target::Failed(error) => (link, Some(error)),
         };
         let verdict = self.judge(filter, stat.kind);
@@ -142,13 +145,18 @@ impl Entry<'_> {
         let mut found = self.found(stat.kind, Some(stat), verdict);
         if let Some(inner) = &mut found.inner {
             inner.links = Links::Follow;
-            inner.ancestors = ancestors.through_link(self.path, stat.id())?;
+            inner.ancestors = ancestors.through_link(&self.on_disk(filter), stat.id())?;
         }
         Ok(Some(Found { followed: true, problem: problem.map(Box::new), ..found }))
     }
 
-    fn target(&self, policy: StatPolicy) -> Target {
-        match optional(sys::stat(self.path, Links::Follow).at("follow", self.path)) {
+    fn on_disk(&self, filter: &Filter) -> Cow<'_, [u8]> {
+        filter.on_disk(self.path, self.scope.root_length)
+    }
+
+    fn target(&self, filter: &Filter, policy: StatPolicy) -> Target {
+        let link = self.on_disk(filter);
+        match optional(sys::stat(&link, Links::Follow).at("follow", &link)) {
             Ok(Some(target)) if target.is_directory() => {
                 // Directories that were entered without a `stat` are not among the ancestors yet. Links to directories
                 // are rare, so it is cheaper to look them up now than to call `stat` on every directory.

@@ -66,7 +66,11 @@ impl Scanner {
             max_depth: options.max_depth.unwrap_or(u32::MAX),
             links: Links::Follow,
             rules: rules.unwrap_or_default(),
-            ancestors: if options.follow_symlinks { Ancestors::of_root(root) } else { Ancestors::default() },
+            ancestors: if options.follow_symlinks {
+                Ancestors::of_root(&self.filter.on_disk(root, root.len()))
+            } else {
+                Ancestors::default()
+            },
         }
     }
 
@@ -88,6 +92,9 @@ impl Scanner {
 
     /// What looks wrong with the filter in a directory that has been entered. Most hints are about a root.
     pub fn hints(&self, scope: &Scope) -> Vec<String> {
+        if self.filter.reads_counterpart() {
+            return Vec::new();
+        }
         let mut hints = if scope.depth == 0 { self.filter.hints(&scope.path, &scope.rules) } else { Vec::new() };
         hints.extend(scope.rules.encoding_hints(&scope.path));
         hints
@@ -112,7 +119,8 @@ impl Scanner {
         for (index, scope) in scopes.into_iter().enumerate() {
             full.clone_from(&scope.path);
             let mut status = Ok(());
-            let outcome = sys::list(&scope.path, scope.links, |DirEntry { name, kind: listed_kind, lstat }| {
+            let directory = self.filter.on_disk(&scope.path, scope.root_length);
+            let outcome = sys::list(&directory, scope.links, |DirEntry { name, kind: listed_kind, lstat }| {
                 full.truncate(scope.path.len());
                 path::push(&mut full, name);
                 status = match (Entry { scope, path: &full, listed_kind, lstat }).examine(&self.filter, self.policy()) {
@@ -128,7 +136,7 @@ impl Scanner {
                 if status.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
             });
             status?;
-            outcomes.push(outcome.at("read directory", &scope.path));
+            outcomes.push(outcome.at("read directory", &directory));
         }
         held.release(&self.filter, &mut visit)?;
         Ok(outcomes)

@@ -180,3 +180,31 @@ pub fn set_mode(path: &[u8], mode: u32) -> io::Result<()> {
 pub fn grant_the_same(a: &File, b: &File) -> bool {
     [acl::ACCESS, acl::NFS4, "security.capability"].iter().all(|name| a.get_xattr(name).ok() == b.get_xattr(name).ok())
 }
+
+/// Who this process runs as, which decides what metadata it may set.
+pub struct Account {
+    user: u32,
+    groups: Vec<u32>,
+}
+
+impl Account {
+    pub fn current() -> Self {
+        use rustix::process::{getegid, geteuid, getgroups};
+        let groups = getgroups().unwrap_or_default().into_iter().chain([getegid()]);
+        Self { user: geteuid().as_raw(), groups: groups.map(|group| group.as_raw()).collect() }
+    }
+
+    pub fn is_root(&self) -> bool {
+        self.user == 0
+    }
+
+    /// Whether it may give its own files to this group.
+    pub fn may_use_group(&self, group: u32) -> bool {
+        self.is_root() || self.groups.contains(&group)
+    }
+
+    /// Whether it may set the mode and times of a file of this owner.
+    pub fn may_change(&self, owner: u32) -> bool {
+        self.is_root() || self.user == owner
+    }
+}

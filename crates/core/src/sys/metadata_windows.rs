@@ -58,3 +58,24 @@ pub fn set_mode(path: &[u8], mode: u32) -> io::Result<()> {
 pub fn grant_the_same(_a: &File, _b: &File) -> bool {
     true
 }
+
+/// Who this process runs as. Owners are not kept here, so it makes no difference.
+pub struct Account;
+
+impl Account {
+    pub fn current() -> Self {
+        Self
+    }
+
+    pub fn is_root(&self) -> bool {
+        false
+    }
+
+    pub fn may_use_group(&self, _group: u32) -> bool {
+        false
+    }
+
+    pub fn may_change(&self, _owner: u32) -> bool {
+        true
+    }
+}

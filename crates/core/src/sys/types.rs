@@ -33,12 +33,19 @@ pub struct FileSystem {
     pub shares_blocks: bool,
     /// It is FAT or exFAT, which keep no ctime, and whose mtime may count in steps of two seconds.
     pub is_fat: bool,
+    /// Owners and modes may be fixed by the mount's options, and not stored for each file.
+    pub may_fix_modes: bool,
 }
 
 impl FileSystem {
     /// The cautious answer, for a file system that can't be identified.
-    pub const UNKNOWN: Self =
-        Self { aliasing: Aliasing::Anywhere, reports_holes: false, shares_blocks: false, is_fat: false };
+    pub const UNKNOWN: Self = Self {
+        aliasing: Aliasing::Anywhere,
+        reports_holes: false,
+        shares_blocks: false,
+        is_fat: false,
+        may_fix_modes: false,
+    };
 }
 
 /// A stretch of a file that is stored in one piece.

@@ -35,5 +35,6 @@ pub fn file_system(path: &[u8], _device: u64) -> FileSystem {
         reports_holes: false,
         shares_blocks: mount.type_name == b"apfs",
         is_fat,
+        may_fix_modes: is_fat || mount.type_name == b"smbfs",
     }
 }

@@ -91,6 +91,7 @@ pub fn file_system(path: &[u8], device: u64) -> FileSystem {
         reports_holes: matches!(magic, BTRFS | EXT4 | F2FS | OVERLAY | TMPFS | XFS),
         shares_blocks: matches!(magic, BCACHEFS | BTRFS | OCFS2 | XFS),
         is_fat: matches!(magic, EXFAT | FAT),
+        may_fix_modes: matches!(magic, CIFS | EXFAT | FAT | SMB2) || aliasing == Aliasing::BySpelling,
     }
 }
 

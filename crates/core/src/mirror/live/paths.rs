@@ -1,0 +1,142 @@
+//! The paths that a pass of a live mirror looks at, and the two small trees that it makes of them.
+//!
+//! The watcher says what should be at each path, and the disk may have moved on since. A path is copied only if both
+//! say that the source has it, and deleted only if both say that it has not. Where they disagree, either another event
+//! is on its way, or the change was undone before the watcher saw it; so the path is tried again later.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::ControlFlow;
+
+use hashbrown::HashSet;
+
+use crate::alias::{self, Aliases};
+use crate::error::{Context, Result, optional};
+use crate::mirror::roots::{Roots, Trees};
+use crate::mirror::tree::{Entry, Node, Role, Tree, child_of, name_of, parent_of};
+use crate::path;
+use crate::stat::{FileId, Kind};
+use crate::sys::{self, Links};
+
+/// What the watcher last said of a path.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Expected {
+    Directory,
+    /// The source has it, with the content that the destination was given.
+    Present,
+    /// The source has it, and it may have been written without a change of size or mtime.
+    Written,
+    Absent,
+    /// It is absent for the watcher, but the source had this file there. If it has stayed, then a filter hides it.
+    AbsentOrHidden {
+        id: FileId,
+        ctime: i64,
+    },
+}
+
+impl Expected {
+    /// For an entry that may differ from the destination's in any way.
+    pub fn changed(is_directory: bool) -> Self {
+        if is_directory { Self::Directory } else { Self::Written }
+    }
+
+    pub fn is_absent(self) -> bool {
+        matches!(self, Self::Absent | Self::AbsentOrHidden { .. })
+    }
+}
+
+/// By their paths from the roots.
+pub type Expectations = BTreeMap<Vec<u8>, Expected>;
+
+/// The two trees of just the expected paths and the directories above them.
+///
+/// It is `None` where only a full scan can tell what to do: for a file with other names, which have to be found, and
+/// where the destination has a name in another spelling.
+pub fn look(roots: &Roots, aliases: &Aliases, links: Links, expected: &Expectations) -> Option<Trees> {
+    let mut all: BTreeSet<&[u8]> = BTreeSet::new();
+    for mut above in expected.keys().map(Vec::as_slice) {
+        while !above.is_empty() && all.insert(above) {
+            above = parent_of(above);
+        }
+    }
+    let root = |stat| Tree { entries: vec![Entry::new(b"", stat, Role::Shown)], unreadable: Vec::new() };
+    let mut trees = Trees { source: root(roots.source_stat), destination: root(roots.destination_stat?) };
+    // A path is looked at only within these, so never through a link, and never below one that was left out.
+    let mut source_directories: HashSet<&[u8]> = HashSet::from([&b""[..]]);
+    let mut destination_directories = source_directories.clone();
+
+    for relative in all {
+        let (expectation, parent) = (expected.get(relative), parent_of(relative));
+        if !expectation.is_some_and(|expectation| expectation.is_absent()) {
+            if !source_directories.contains(parent) {
+                continue;
+            }
+            let node = match source_node(&roots.in_source(relative), links) {
+                Ok(Some(node)) if node.stat.is_directory() => match expectation {
+                    None => Node { role: Role::Ancestor, ..node },
+                    Some(Expected::Directory) => node,
+                    Some(_) => continue,
+                },
+                Ok(Some(node)) if matches!(expectation, Some(Expected::Present | Expected::Written)) => node,
+                Ok(_) => continue,
+                Err(error) => {
+                    trees.source.unreadable.push(error);
+                    continue;
+                }
+            };
+            if node.stat.is_directory() {
+                source_directories.insert(relative);
+            } else if node.stat.links > 1 && node.role != Role::Followed {
+                return None;
+            }
+            trees.source.entries.push(Entry::new(relative, node.stat, node.role));
+        }
+        if !destination_directories.contains(parent) {
+            continue;
+        }
+        let full = roots.in_destination(relative);
+        match optional(sys::stat(&full, Links::Keep).at("stat", &full)) {
+            Ok(None) => {}
+            Ok(Some(_)) if !is_spelled_exactly(roots, aliases, relative) => return None,
+            Ok(Some(stat)) => {
+                if stat.is_directory() {
+                    destination_directories.insert(relative);
+                }
+                trees.destination.entries.push(Entry::new(relative, stat, Role::Shown));
+            }
+            Err(error) => trees.destination.unreadable.push(error),
+        }
+    }
+    Some(trees)
+}
+
+/// What a scan would find at a path. A directory that can't be read is an error.
+fn source_node(full: &[u8], links: Links) -> Result<Option<Node>> {
+    let Some(stat) = optional(sys::stat(full, Links::Keep).at("stat", full))? else { return Ok(None) };
+    let mut node = Node { stat, role: Role::Shown };
+    if stat.kind == Kind::Symlink && links == Links::Follow {
+        let leads_above = path::below(&alias::resolve(full), &alias::resolve_parent(full)).is_some();
+        if let Some(target) = sys::stat(full, Links::Follow).ok().filter(|_| !leads_above) {
+            node = Node { stat: target, role: Role::Followed };
+        }
+    }
+    if node.stat.is_directory() {
+        return Ok(
+            optional(sys::list(full, links, |_| ControlFlow::Break(())).at("read directory", full))?.map(|()| node)
+        );
+    }
+    Ok(Some(node))
+}
+
+/// Whether what the destination has at a path has that very name, and not one that it takes for the same.
+pub fn is_spelled_exactly(roots: &Roots, aliases: &Aliases, relative: &[u8]) -> bool {
+    let (directory, name) = (parent_of(relative), name_of(relative));
+    // A listing costs much more than a `stat`. A plain name needs none if it is not found in the other letter case.
+    if name.is_ascii() && !name.ends_with(b".") && !name.ends_with(b" ") {
+        let flip = |byte: &u8| if byte.is_ascii_alphabetic() { byte ^ 0x20 } else { *byte };
+        let other: Vec<u8> = name.iter().map(flip).collect();
+        if other == name || sys::stat(&roots.in_destination(&child_of(directory, &other)), Links::Keep).is_err() {
+            return true;
+        }
+    }
+    aliases.listing(&roots.in_destination(directory)).is_none_or(|listing| listing.contains(name))
+}
