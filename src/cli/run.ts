@@ -11,7 +11,8 @@ import { UsageError } from './arguments.js'
 import { Child, showCommand, stopAll, suspendTogether } from './child.js'
 import { withNamedFiles } from './named-files.js'
 import { complain, remark, showPath } from './output.js'
-import { RewriteFilter, RunClock } from './rewrites.js'
+import { RewriteFilter } from './rewrites.js'
+import { CommandTiming, ServerTiming } from './run-timing.js'
 import { type Invocation, splitWords, Template } from './template.js'
 
 export interface RunFlags {
@@ -29,6 +30,14 @@ interface Rule {
   matches(event: WatchEvent, path: string): boolean
 }
 
+/** A watcher, and the commands that its events lead to. */
+interface Trigger {
+  watcher: Watcher
+  ownRules: Rule[]
+  rewrites: RewriteFilter
+  run(all: Invocation[]): Promise<void>
+}
+
 /** What Vim, Emacs, JetBrains' editors, gedit, Kate, browsers and Finder write beside a file. */
 const EDITOR_FILES = [
   '*~',
@@ -44,8 +53,6 @@ const EDITOR_FILES = [
   '.DS_Store',
 ]
 const STOP_TIMEOUT_MS = 2000
-/** A server never ends, so what it may have written is what changes this soon after its start. */
-const SERVER_STARTUP_MS = 5000
 
 function concerns(rule: Rule, event: WatchEvent): boolean {
   return either(event, (path) => rule.matches(event, path))
@@ -65,6 +72,28 @@ function invocations(rule: Rule, events: WatchEvent[]): Invocation[] {
     complain(`cannot pass '${showPath(path)}' to a command: its name is not UTF-8`)
     return []
   })
+}
+
+/** The watcher's batches, and an empty one whenever the filter has something due before the next. */
+async function* batchesUntilDue({ watcher, rewrites }: Trigger): AsyncGenerator<WatchEvent[]> {
+  const batches = watcher.batches()[Symbol.asyncIterator]()
+  let next: Promise<IteratorResult<WatchEvent[]>> | undefined
+  for (;;) {
+    next ??= batches.next()
+    const { dueInMs } = rewrites
+    let timer: NodeJS.Timeout | undefined
+    const due = new Promise<'due'>((resolve) => {
+      if (dueInMs !== undefined) timer = setTimeout(resolve, dueInMs, 'due')
+    })
+    const result = await Promise.race([next, due]).finally(() => clearTimeout(timer))
+    if (result === 'due') {
+      yield []
+      continue
+    }
+    if (result.done) return
+    next = undefined
+    yield result.value
+  }
 }
 
 export async function runOnSave(
@@ -94,65 +123,86 @@ export async function runOnSave(
   let server: Child | undefined
   /** One command runs at a time, whichever watcher asks. */
   let turn = Promise.resolve()
-  const clock = new RunClock()
+  const commandTiming = new CommandTiming(options)
+  const serverTiming = new ServerTiming()
+  const triggers: Trigger[] = []
   let lastRanUntil = Number.NEGATIVE_INFINITY
 
-  async function run(all: Invocation[], isServer: boolean): Promise<void> {
-    const start = Date.now()
-    if (isServer) await server?.stop(stopping)
+  function clearScreen(): void {
     // What follows straight on from another rule's run belongs to the same save, and must not wipe its errors.
     const isSameSave = rules.length > 0 && performance.now() - lastRanUntil < 250
     if (clear && process.stdout.isTTY && !isSameSave) process.stdout.write('\x1b[H\x1b[2J\x1b[3J')
-    for (const invocation of all) {
-      if (signal?.aborted) return
-      remark(`$ ${showCommand(invocation.words)}`)
-      if (isServer) server = new Child(invocation)
-      else await new Child(invocation).ended
-    }
-    lastRanUntil = performance.now()
-    clock.noteRun(start, Date.now() + (isServer ? SERVER_STARTUP_MS : 0))
   }
 
-  async function serve(watcher: Watcher, its: Rule[], isServer: boolean): Promise<void> {
-    const rewrites = new RewriteFilter(clock)
-    const invocationsFor = (events: WatchEvent[]): Invocation[] => its.flatMap((rule) => invocations(rule, events))
-    for await (const batch of watcher.batches()) {
+  function launch(invocation: Invocation): Child {
+    remark(`$ ${showCommand(invocation.words)}`)
+    return new Child(invocation)
+  }
+
+  async function runToEnd(all: Invocation[], rewrites: RewriteFilter): Promise<void> {
+    clearScreen()
+    for (const invocation of all) {
+      if (signal?.aborted) return
+      await launch(invocation).ended
+    }
+    commandTiming.noteEnd(triggers.flatMap((trigger) => trigger.rewrites.likelyWritten))
+    await rewrites.stopFollowing()
+    lastRanUntil = performance.now()
+  }
+
+  async function restartServer(): Promise<void> {
+    await server?.stop(stopping)
+    if (!main || signal?.aborted) return
+    clearScreen()
+    server = launch(main.template.plain())
+    serverTiming.noteStart()
+    lastRanUntil = performance.now()
+  }
+
+  async function serve(trigger: Trigger): Promise<void> {
+    const { watcher, ownRules, rewrites } = trigger
+    for await (const batch of batchesUntilDue(trigger)) {
       // What a run has written last may still be in its debounce window, and belongs with the rest.
-      const events = performance.now() - lastRanUntil < 20 ? batch.concat(await watcher.drain()) : batch
-      const matching = events.filter((event) => its.some((rule) => concerns(rule, event)))
-      if (matching.length === 0) continue
+      const followsRun = batch.length > 0 && performance.now() - lastRanUntil < 20
+      const events = followsRun ? batch.concat(await watcher.drain()) : batch
+      const matching = events.filter((event) => ownRules.some((rule) => concerns(rule, event)))
+      if (matching.length === 0 && rewrites.dueInMs === undefined) continue
       turn = turn.then(async () => {
-        const all = invocationsFor(await rewrites.keepRealChanges(matching))
-        if (all.length > 0) await run(all, isServer)
+        const real = await rewrites.keepRealChanges(matching)
+        const all = ownRules.flatMap((rule) => invocations(rule, real))
+        if (all.length === 0) return
+        await rewrites.startFollowing()
+        await trigger.run(all)
       })
       await turn
     }
   }
 
+  function addCommands(watcher: Watcher, ownRules: Rule[]): void {
+    const rewrites = new RewriteFilter(commandTiming, options.backend)
+    triggers.push({ watcher, ownRules, rewrites, run: (all) => runToEnd(all, rewrites) })
+  }
+
+  function addServer(watcher: Watcher, rule: Rule): void {
+    const rewrites = new RewriteFilter(serverTiming, options.backend)
+    triggers.push({ watcher, ownRules: [rule], rewrites, run: restartServer })
+  }
+
   // The rules have a watcher of their own, so that the ignored files which they ask for never trigger the command.
   const despiteGitignore = [...asArray(options.despiteGitignore ?? []), ...on.map(([glob]) => glob)]
-  const served = [
-    ...(rules.length > 0
-      ? [{ watcher: watch(paths, { ...options, despiteGitignore }), its: rules, isServer: false }]
-      : []),
-    ...(main
-      ? [
-          {
-            watcher: watch(paths, { ...options, initial: !restart && options.initial }),
-            its: [main],
-            isServer: !!restart,
-          },
-        ]
-      : []),
-  ]
+  if (rules.length > 0) addCommands(watch(paths, { ...options, despiteGitignore }), rules)
+  if (main && restart) addServer(watch(paths, { ...options, initial: false }), main)
+  else if (main) addCommands(watch(paths, options), [main])
+
   suspendTogether()
   signal?.addEventListener('abort', () => void stopAll(stopping))
   try {
-    await Promise.all(served.map(({ watcher }) => watcher.ready))
+    await Promise.all(triggers.map(({ watcher }) => watcher.ready))
     remark('watching; Ctrl-C ends it')
-    if (main && restart) await run([main.template.plain()], true)
-    await Promise.all(served.map(({ watcher, its, isServer }) => serve(watcher, its, isServer)))
+    if (restart) await restartServer()
+    await Promise.all(triggers.map(serve))
   } finally {
-    await Promise.all([stopAll(stopping), ...served.map(({ watcher }) => watcher.close())])
+    const closing = triggers.flatMap(({ watcher, rewrites }) => [watcher.close(), rewrites.stopFollowing()])
+    await Promise.all([stopAll(stopping), ...closing])
   }
 }
