@@ -2,8 +2,10 @@
 //!
 //! There is no debouncing and no index, and the only guarantee is that an overflow says when events were lost. This
 //! file has the handle. `relay` is the thread, and `tree_watches` adds watches as directories appear.
+//! `handovers` covers the moment in which a root that is a file has been replaced and is not yet watched again.
 
 mod event;
+mod handovers;
 mod relay;
 mod tree_watches;
 mod watches;
@@ -38,11 +40,11 @@ impl RawWatcher {
         recursion: Recursion,
     ) -> Result<(Self, Receiver<Vec<RawEvent>>)> {
         let wanted = event::mask_for(types)? - Mask::OVERFLOW;
-        let for_following_directories = match recursion {
+        let for_following_changes = match recursion {
             Recursion::Recursive => Mask::NAME_CHANGED | Mask::SELF_CHANGED,
-            Recursion::NonRecursive => Mask::DELETE_SELF,
+            Recursion::NonRecursive => Mask::NAME_ADDED | Mask::DELETE_SELF,
         };
-        let mask = wanted | for_following_directories;
+        let mask = wanted | for_following_changes;
         let subscription = Subscription { mask, latency: Latency::Lowest, consumer: Consumer::Raw };
         let watcher = Self { inbox: Arc::default(), commands: Arc::new(Mutex::new(Some(Vec::new()))) };
         let (inbox, commands) = (Arc::clone(&watcher.inbox), Arc::clone(&watcher.commands));
@@ -51,7 +53,7 @@ impl RawWatcher {
             let outcome =
                 Source::start(Backend::Native, &inbox, subscription, roots.first().map_or(&[], Vec::as_slice))
                     .and_then(|source| {
-                        Relay::new(output, &source, wanted, recursion).run(&roots, &inbox, take_commands)
+                        Relay::new(output, &source, &inbox, wanted, recursion).run(&roots, take_commands)
                     });
             for unanswered in commands.lock().take().unwrap_or_default() {
                 unanswered.reply.reply(Err(closed()));

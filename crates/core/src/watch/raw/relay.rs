@@ -3,7 +3,8 @@
 use std::time::{Duration, Instant};
 
 use super::event::{EventType, READING, RawEvent};
-use super::tree_watches::TreeWatches;
+use super::handovers::Handovers;
+use super::tree_watches::{Listing, TreeWatches};
 use super::watches::{Subject, Watch};
 use crate::error::Result;
 use crate::job::Sender;
@@ -18,6 +19,10 @@ const LARGEST_BATCH: usize = 1024;
 const RETRY_INTERVAL: Duration = Duration::from_millis(10);
 /// Listing a directory raises events too. If those are reported, rescanning this many would overflow again, for ever.
 const TOO_MANY_TO_RESCAN: usize = 1000;
+/// The first batch that is sent. It is the only empty one, and tells the consumer that the OS is listening.
+const READY: Vec<RawEvent> = Vec::new();
+/// What can happen to a file without a change to its name. Both its own watch and its directory's report these.
+const FILE_EVENTS: Mask = READING.union(Mask::MODIFY).union(Mask::ATTRIB).union(Mask::CLOSE_WRITE);
 
 #[derive(Debug, Clone, Copy)]
 pub enum RootChange {
@@ -34,33 +39,39 @@ pub struct Command {
 pub struct Relay<'a> {
     output: &'a Sender<Vec<RawEvent>>,
     source: &'a Source,
+    inbox: &'a Inbox,
     trees: TreeWatches<'a>,
+    handovers: Handovers,
     wanted: Mask,
     unsent: Vec<RawEvent>,
 }
 
 impl<'a> Relay<'a> {
-    pub fn new(output: &'a Sender<Vec<RawEvent>>, source: &'a Source, wanted: Mask, recursion: Recursion) -> Self {
-        Self { output, source, trees: TreeWatches::new(output, source, recursion), wanted, unsent: Vec::new() }
+    pub fn new(
+        output: &'a Sender<Vec<RawEvent>>,
+        source: &'a Source,
+        inbox: &'a Inbox,
+        wanted: Mask,
+        recursion: Recursion,
+    ) -> Self {
+        let trees = TreeWatches::new(output, source, recursion);
+        Self { output, source, inbox, trees, handovers: Handovers::default(), wanted, unsent: Vec::new() }
     }
 
     /// Runs until the job is cancelled.
-    pub fn run(&mut self, roots: &[Vec<u8>], inbox: &Inbox, take_commands: impl Fn() -> Vec<Command>) -> Result<()> {
+    pub fn run(&mut self, roots: &[Vec<u8>], take_commands: impl Fn() -> Vec<Command>) -> Result<()> {
         self.trees.add_roots(roots)?;
         // What has happened so far is not reported, least of all our own listings, but new directories need watches.
         self.source.flush();
-        for hint in inbox.take_now().hints.iter().filter(|hint| !(hint.has(READING) && hint.has(Mask::IS_DIRECTORY))) {
-            self.read(hint);
-        }
+        let mut hints = self.inbox.take_now().hints;
+        hints.retain(|hint| !(hint.has(READING) && hint.has(Mask::IS_DIRECTORY)));
+        self.read_all(&hints)?;
         self.unsent.clear();
-        self.output.send_now(Vec::new());
+        self.output.send_now(READY);
         loop {
             self.output.check()?;
             let retry_at = (!self.unsent.is_empty()).then(|| Instant::now() + RETRY_INTERVAL);
-            for hint in &inbox.take(retry_at).hints {
-                self.output.check()?;
-                self.read(hint);
-            }
+            self.read_all(&self.inbox.take(retry_at).hints)?;
             for command in take_commands() {
                 self.execute(command);
             }
@@ -75,31 +86,74 @@ impl<'a> Relay<'a> {
             RootChange::Add => reply.reply(self.trees.add_roots(&paths)),
             RootChange::Remove => {
                 self.trees.remove_roots(&paths);
+                self.handovers.forget(&paths);
                 reply.reply(Ok(()));
             }
         }
     }
 
-    fn read(&mut self, hint: &Hint) {
-        let watches = self.trees.watches();
-        if hint.has(Mask::OVERFLOW) {
-            let may_rescan = !self.wanted.intersects(READING) || watches.count() < TOO_MANY_TO_RESCAN;
-            let overflow = watches.all().find(|watch| watch.is_for_root()).map(|watch| self.overflow_event(watch));
-            self.unsent.extend(overflow.filter(|_| !self.has_overflowed()));
-            if may_rescan {
-                self.trees.rescan();
+    fn read_all(&mut self, hints: &[Hint]) -> Result<()> {
+        for (index, hint) in hints.iter().enumerate() {
+            self.output.check()?;
+            self.handovers.count_hint();
+            if hint.has(Mask::OVERFLOW) {
+                self.read_overflow();
+            } else {
+                self.report(hint);
+                self.trees.follow(hint);
             }
+            self.begin_handovers(hints.len() - index - 1);
+        }
+        Ok(())
+    }
+
+    /// Begins a handover for each file that has just got a new watch. `unread` hints are left in the current batch.
+    fn begin_handovers(&mut self, unread: usize) {
+        let roots = self.trees.take_replaced_files();
+        if roots.is_empty() {
             return;
         }
-        let concerns = |watch: &&Watch| match &watch.subject {
-            Subject::EntryOf(name) => **name == *hint.name,
-            // All else that happens to the file comes from its own watch.
-            Subject::ParentOf(name) => **name == *hint.name && hint.has(Mask::NAME_ADDED),
+        self.source.flush();
+        let queued = unread + self.inbox.hint_count();
+        for root in roots {
+            self.handovers.begin(root, queued);
+        }
+    }
+
+    fn read_overflow(&mut self) {
+        let watches = self.trees.watches();
+        let may_list = !self.wanted.intersects(READING) || watches.count() < TOO_MANY_TO_RESCAN;
+        let overflow = watches.all().find(|watch| watch.is_for_root()).map(|watch| self.overflow_event(watch));
+        self.unsent.extend(overflow.filter(|_| !self.has_overflowed()));
+        self.trees.rescan(if may_list { Listing::Allowed } else { Listing::Avoided });
+    }
+
+    fn report(&mut self, hint: &Hint) {
+        let watches = self.trees.watches().with_id(hint.watch);
+        let Some(watch) = watches.iter().find(|watch| self.concerns(hint, watch)) else { return };
+        match watch.subject {
+            Subject::ReplacementOfFile(_) => self.handovers.expect_echo(&watch.root, hint.mask),
+            Subject::File if self.handovers.take_echo(&watch.root, hint.mask) => return,
+            _ => {}
+        }
+        self.unsent.extend(self.events_for(hint, watch));
+    }
+
+    fn concerns(&self, hint: &Hint, watch: &Watch) -> bool {
+        match &watch.subject {
+            Subject::StandInForFile(name) => **name == *hint.name,
+            Subject::ReplacementOfFile(name) => {
+                **name == *hint.name
+                    && (hint.has(Mask::NAME_ADDED) || hint.has(FILE_EVENTS) && !self.is_file_watched(&watch.root))
+            }
             Subject::Directory | Subject::File => true,
-        };
-        let events = watches.with_id(hint.watch).iter().find(concerns).map(|watch| self.events_for(hint, watch));
-        self.unsent.extend(events.into_iter().flatten());
-        self.trees.follow(hint);
+        }
+    }
+
+    /// Whether a root that is a file had a watch of its own when the current hint was raised.
+    fn is_file_watched(&self, root: &[u8]) -> bool {
+        !self.handovers.is_under_way(root)
+            && self.trees.watches().for_file(root).any(|watch| watch.subject == Subject::File)
     }
 
     /// The consumer is so far behind that events are dropped, and the overflow that says so is queued.

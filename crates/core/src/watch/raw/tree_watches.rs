@@ -3,7 +3,7 @@
 //! inotify is not recursive. So each directory gets a watch when it appears, takes its watches along to its new path
 //! when it is renamed, and loses them when it leaves the tree.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::ops::ControlFlow;
 
 use super::watches::{Subject, Watch, Watches};
@@ -13,11 +13,21 @@ use crate::path;
 use crate::stat::{DirEntry, Kind, Stat};
 use crate::sys::{self, Links};
 use crate::watch::messages::Recursion;
-use crate::watch::source::{Hint, Interest, Mask, Source, WatchRef, WatchRequest};
+use crate::watch::source::{Hint, Interest, Mask, Source, WatchId, WatchRequest};
 
 /// How many unfinished renames are remembered. The rest of a rename's events follow the first closely or never come:
 /// the directory may have left before it was watched.
 const MOST_RENAMES: usize = 256;
+
+/// Linux gives up with `ELOOP` after this many symlinks.
+const MOST_LINKS: usize = 40;
+
+/// Whether directories may be listed after an overflow, to find those that are new.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Listing {
+    Allowed,
+    Avoided,
+}
 
 /// A directory for which `IN_MOVED_FROM` has come, and neither `IN_MOVED_TO` nor `IN_MOVE_SELF`.
 struct Rename {
@@ -31,15 +41,28 @@ pub struct TreeWatches<'a> {
     recursion: Recursion,
     watches: Watches,
     renames: VecDeque<Rename>,
+    /// The roots whose watch has moved to another file, until the relay takes them.
+    replaced_files: Vec<Vec<u8>>,
 }
 
 impl<'a> TreeWatches<'a> {
     pub fn new(job: &'a Job, source: &'a Source, recursion: Recursion) -> Self {
-        Self { job, source, recursion, watches: Watches::default(), renames: VecDeque::new() }
+        Self {
+            job,
+            source,
+            recursion,
+            watches: Watches::default(),
+            renames: VecDeque::new(),
+            replaced_files: Vec::new(),
+        }
     }
 
     pub fn watches(&self) -> &Watches {
         &self.watches
+    }
+
+    pub fn take_replaced_files(&mut self) -> Vec<Vec<u8>> {
+        std::mem::take(&mut self.replaced_files)
     }
 
     /// If one of the roots is missing, none is added.
@@ -58,15 +81,58 @@ impl<'a> TreeWatches<'a> {
         self.release(removed);
     }
 
-    /// Looks for directories and replaced files that have no watch, after the events that announced them were lost.
-    pub fn rescan(&mut self) {
-        let for_roots: Vec<Watch> = self.watches.all().filter(|watch| watch.is_for_root()).cloned().collect();
-        for Watch { root, subject, .. } in for_roots {
-            match subject {
-                Subject::Directory if self.recursion == Recursion::Recursive => self.add_found_tree(&root, &root),
-                Subject::ParentOf(_) => self.replace_file(&root),
-                _ => {}
+    /// Brings the watches in line with the disk, after the events that announced its changes were lost.
+    pub fn rescan(&mut self, listing: Listing) {
+        let roots: BTreeSet<Vec<u8>> = self.watches.all().map(|watch| watch.root.clone()).collect();
+        self.renames.clear();
+        let misplaced = self.remove_misplaced_directories();
+        for root in &roots {
+            if self.watches.for_file(root).next().is_some() {
+                self.replace_file(root);
+            } else if self.recursion == Recursion::Recursive && listing == Listing::Allowed {
+                self.add_found_tree(root, root);
+            } else {
+                let added = self.add(root, root, Subject::Directory, self.interest_in(root, root));
+                self.report_unless_missing(added);
             }
+        }
+        // These go last, so that the watch on a directory that was renamed within the tree does not lapse.
+        self.release(misplaced);
+    }
+
+    /// Removes the watches on directories that are no longer at their paths, and returns the references to release.
+    /// Watching a path again gives the same id only if the same directory is there, and raises no events.
+    fn remove_misplaced_directories(&mut self) -> Vec<Watch> {
+        // The other systems watch a whole tree at once, by its path.
+        if !self.source.is_exact() {
+            return Vec::new();
+        }
+        let directories: Vec<Watch> =
+            self.watches.all().filter(|watch| watch.subject == Subject::Directory).cloned().collect();
+        let mut unused = Vec::new();
+        for watch in directories {
+            let is_misplaced = match self.request(&watch.path, None, self.interest_in(&watch.root, &watch.path)) {
+                Ok(found) => {
+                    unused.extend(found.map(|id| Watch { id, ..watch.clone() }));
+                    found != Some(watch.id)
+                }
+                // A root that was moved stays watched, as it does without an overflow.
+                Err(error) if error.is_missing() => !watch.is_for_root(),
+                // Only a directory that has no watch yet can run into the limit.
+                Err(error) => error.code == "ENOSPC",
+            };
+            if is_misplaced {
+                unused.extend(self.watches.remove(&watch));
+            }
+        }
+        unused
+    }
+
+    fn interest_in(&self, root: &[u8], directory: &[u8]) -> Interest {
+        match self.recursion {
+            Recursion::NonRecursive => Interest::Entries,
+            Recursion::Recursive if directory == root => Interest::TreeRoot,
+            Recursion::Recursive => Interest::Subdirectory,
         }
     }
 
@@ -86,7 +152,7 @@ impl<'a> TreeWatches<'a> {
                 Subject::Directory if follows_directories => {
                     self.follow_directory(hint, &watch.root, path::join(&watch.path, &hint.name));
                 }
-                Subject::ParentOf(name) if **name == *hint.name && hint.has(Mask::NAME_ADDED) => {
+                Subject::ReplacementOfFile(name) if **name == *hint.name && hint.has(Mask::NAME_ADDED) => {
                     self.replace_file(&watch.root);
                 }
                 _ => {}
@@ -96,11 +162,9 @@ impl<'a> TreeWatches<'a> {
 
     /// Another file has taken a root's name, as in an atomic save. The watch moves to that one.
     fn replace_file(&mut self, root: &[u8]) {
-        // The old reference goes last, so that a watch on the same file does not lapse.
-        let old = self.watches.remove_file(root);
         let added = self.add_file(root);
-        self.release(old);
         self.report_unless_missing(added);
+        self.replaced_files.push(root.to_vec());
     }
 
     fn follow_directory(&mut self, hint: &Hint, root: &[u8], full: Vec<u8>) {
@@ -144,16 +208,34 @@ impl<'a> TreeWatches<'a> {
         }
     }
 
+    /// Watches a root that is a file, in place of whatever was watched for it before.
     fn add_file(&mut self, root: &[u8]) -> Result<()> {
+        // The old references go last, so that a watch on the same file or directory does not lapse.
+        let mut old = self.watches.remove_file(root);
+        let added = self.add_file_and_names(root);
+        if self.watches.for_file(root).next().is_none() {
+            // Not even the root's directory can be watched now. If that was moved, it may yet come back.
+            for watch in old.extract_if(.., |watch| watch.subject != Subject::File) {
+                self.insert(watch);
+            }
+        }
+        self.release(old);
+        added
+    }
+
+    fn add_file_and_names(&mut self, root: &[u8]) -> Result<()> {
         if !self.source.is_exact() {
             let (directory, name) = path::split(root);
-            return self.add(root, directory, Subject::EntryOf(name.to_vec()), Interest::Entries);
+            return self.add(root, directory, Subject::StandInForFile(name.to_vec()), Interest::Entries);
         }
-        // If the root is a symlink, either the link or its target may be replaced.
-        for full in std::iter::once(root.to_vec()).chain(path::real(root).ok().filter(|real| real != root)) {
+        // If the root is a symlink, any link on the way to its target may be replaced, and the target may be missing.
+        let mut full = root.to_vec();
+        for _ in 0..=MOST_LINKS {
             let (directory, name) = path::split(&full);
-            let added = self.add(root, directory, Subject::ParentOf(name.to_vec()), Interest::Names);
+            let added = self.add(root, directory, Subject::ReplacementOfFile(name.to_vec()), Interest::Entries);
             self.report_unless_missing(added);
+            let Ok(target) = path::os(&full).read_link() else { break };
+            full = path::bytes(&path::os(directory).join(target)).to_vec();
         }
         self.add(root, root, Subject::File, Interest::File)
     }
@@ -163,8 +245,7 @@ impl<'a> TreeWatches<'a> {
         let mut unread = vec![top.to_vec()];
         while let Some(directory) = unread.pop() {
             self.job.check()?;
-            let interest = if directory == root { Interest::TreeRoot } else { Interest::Subdirectory };
-            let watched = self.add(root, &directory, Subject::Directory, interest);
+            let watched = self.add(root, &directory, Subject::Directory, self.interest_in(root, &directory));
             // The other systems watch a whole tree at once.
             if !self.source.is_exact() {
                 return watched;
@@ -191,12 +272,17 @@ impl<'a> TreeWatches<'a> {
     }
 
     fn add(&mut self, root: &[u8], full: &[u8], subject: Subject, interest: Interest) -> Result<()> {
-        let links = if interest == Interest::Subdirectory { Links::Keep } else { Links::Follow };
-        // The device does not matter, since a raw watcher never polls.
-        if let Some(id) = self.source.watch(&WatchRequest { path: full, interest, links, only: None }, 0)? {
-            self.insert(Watch { id, path: full.to_vec(), root: root.to_vec(), subject });
+        if let Some(id) = self.request(full, subject.only_name(), interest)? {
+            let path = if subject == Subject::Directory { full } else { root };
+            self.insert(Watch { id, path: path.to_vec(), root: root.to_vec(), subject });
         }
         Ok(())
+    }
+
+    fn request(&self, full: &[u8], only: Option<&[u8]>, interest: Interest) -> Result<Option<WatchId>> {
+        let links = if interest == Interest::Subdirectory { Links::Keep } else { Links::Follow };
+        // The device does not matter, since a raw watcher never polls.
+        self.source.watch(&WatchRequest { path: full, interest, links, only }, 0)
     }
 
     fn insert(&mut self, watch: Watch) {
@@ -205,7 +291,7 @@ impl<'a> TreeWatches<'a> {
     }
 
     fn release(&self, watches: Vec<Watch>) {
-        self.source.unwatch(&watches.iter().map(|watch| WatchRef::from(watch.id)).collect::<Vec<_>>());
+        self.source.unwatch(&watches.iter().map(Watch::reference).collect::<Vec<_>>());
     }
 }
 

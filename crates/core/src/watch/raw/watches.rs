@@ -5,28 +5,48 @@ use std::collections::BTreeSet;
 use hashbrown::HashMap;
 
 use crate::path;
-use crate::watch::source::WatchId;
+use crate::watch::source::{WatchId, WatchRef};
 
 #[derive(Clone, PartialEq)]
 pub enum Subject {
     Directory,
     File,
     /// The directory of a root that is a file, on a system that can't watch a file itself. Only this name matters.
-    EntryOf(Vec<u8>),
-    /// The directory of a root that is watched as a file, to notice when another file takes this name.
-    ParentOf(Vec<u8>),
+    StandInForFile(Vec<u8>),
+    /// The directory of a root that is watched as a file, to notice when another file takes this name, and what
+    /// happens to that file until it has a watch of its own.
+    ReplacementOfFile(Vec<u8>),
+}
+
+impl Subject {
+    /// The only entry of the watched directory that matters.
+    pub fn only_name(&self) -> Option<&[u8]> {
+        match self {
+            Self::StandInForFile(name) | Self::ReplacementOfFile(name) => Some(name),
+            Self::Directory | Self::File => None,
+        }
+    }
 }
 
 /// One reference to a watch. A watch has one for each root that reaches it.
 #[derive(Clone)]
 pub struct Watch {
     pub id: WatchId,
+    /// The directory, or the root if the watch serves a root that is a file.
     pub path: Vec<u8>,
     pub root: Vec<u8>,
     pub subject: Subject,
 }
 
 impl Watch {
+    pub fn reference(&self) -> WatchRef {
+        WatchRef { id: self.id, only: self.subject.only_name().map(Into::into) }
+    }
+
+    fn serves_file(&self, root: &[u8]) -> bool {
+        self.subject != Subject::Directory && self.root == root
+    }
+
     /// It is for a root itself, and not for a subdirectory.
     pub fn is_for_root(&self) -> bool {
         self.subject != Subject::Directory || self.path.len() <= self.root.len()
@@ -55,8 +75,7 @@ impl Watches {
 
     /// Returns the reference that it replaces, if the root had this watch already, perhaps under an older path.
     pub fn insert(&mut self, watch: Watch) -> Vec<Watch> {
-        let replaced =
-            self.remove_among([watch.id], |known| known.root == watch.root && known.subject == watch.subject);
+        let replaced = self.remove(&watch);
         self.by_path.insert((watch.path.clone(), watch.id));
         self.by_id.entry(watch.id).or_default().push(watch);
         replaced
@@ -70,10 +89,19 @@ impl Watches {
         self.remove_among(self.by_id.keys().copied().collect::<Vec<_>>(), |watch| roots.contains(&watch.root))
     }
 
-    /// Removes the watch on the file that had a root's name.
+    /// The watches that serve a root that is a file.
+    pub fn for_file(&self, root: &[u8]) -> impl Iterator<Item = &Watch> {
+        self.ids_at(root).flat_map(|id| self.with_id(id)).filter(move |watch| watch.serves_file(root))
+    }
+
+    /// Removes the watches that serve a root that is a file.
     pub fn remove_file(&mut self, root: &[u8]) -> Vec<Watch> {
         let ids: Vec<WatchId> = self.ids_at(root).collect();
-        self.remove_among(ids, |watch| watch.subject == Subject::File && watch.root == root)
+        self.remove_among(ids, |watch| watch.serves_file(root))
+    }
+
+    pub fn remove(&mut self, watch: &Watch) -> Vec<Watch> {
+        self.remove_among([watch.id], |known| known.root == watch.root && known.subject == watch.subject)
     }
 
     /// Removes the watches at and below `directory` that belong to roots above it.

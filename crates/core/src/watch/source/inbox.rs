@@ -97,6 +97,11 @@ impl Inbox {
         std::mem::take(&mut state.batch)
     }
 
+    /// How many hints are waiting to be taken.
+    pub fn hint_count(&self) -> usize {
+        self.state.lock().batch.hints.len()
+    }
+
     /// Takes the hints that are there without waiting. A wake-up stays for the next [`Self::take`].
     pub fn take_now(&self) -> HintBatch {
         let batch = &mut self.state.lock().batch;
