@@ -4,7 +4,8 @@
 //! These systems merge flags, deliver late, and may spell a name in another case or as an 8.3 alias. So this source
 //! is not exact: the watcher does not trust its masks or its spelling.
 
-mod cookie;
+mod limit;
+mod marker;
 mod table;
 mod translate;
 
@@ -12,8 +13,8 @@ use std::io;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use cookie::Cookies;
 use hashbrown::HashMap;
+use marker::Markers;
 use notify::{Config, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher};
 use parking_lot::Mutex;
 use table::{Table, Target};
@@ -25,8 +26,8 @@ use super::native::{Consumer, Interest, NATIVE_NAME, NativeSource, Subscription,
 use crate::path;
 use crate::sys::{self, Links};
 
-/// How long to wait for a cookie. It never comes if events were lost, or on a file system that has none.
-const COOKIE_TIMEOUT: Duration = Duration::from_secs(1);
+/// How long to wait for a marker file's event. It never comes if events were lost, or on a file system that has none.
+const MARKER_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Which directory a path led to when its stream started. If it leads to another one later, a new stream is needed.
 #[derive(PartialEq)]
@@ -54,7 +55,7 @@ pub struct Notify {
     inbox: Arc<Inbox>,
     consumer: Consumer,
     table: Arc<Mutex<Table>>,
-    cookies: Arc<Cookies>,
+    markers: Arc<Markers>,
     /// Starting or dropping a stream waits for its thread, which may need `table`. So that must not be locked then.
     streams: Mutex<HashMap<Target, Stream>>,
 }
@@ -62,7 +63,36 @@ pub struct Notify {
 impl Notify {
     pub fn new(inbox: &Arc<Inbox>, subscription: Subscription) -> Self {
         let (inbox, consumer) = (Arc::clone(inbox), subscription.consumer);
-        Self { inbox, consumer, table: Arc::default(), cookies: Arc::default(), streams: Mutex::default() }
+        Self { inbox, consumer, table: Arc::default(), markers: Arc::default(), streams: Mutex::default() }
+    }
+
+    /// Fails during the pause that follows the OS's limit. See [`limit`].
+    fn check_limit(&self) -> io::Result<()> {
+        let mut streams = self.streams.lock();
+        let mut table = self.table.lock();
+        let must_give_up = table.limit().begin_pause_if_reached();
+        let is_pausing = table.limit().is_pausing();
+        if must_give_up {
+            // After the pause, a subdirectory must still be polled until its tree has a stream again.
+            for target in streams.keys().filter(|target| target.interest == Interest::TreeRoot) {
+                table.mark_unwatchable(target.path.clone());
+            }
+            drop(table);
+            // All streams are given up, since kqueue's hold the descriptors that polling needs.
+            streams.clear();
+        }
+        if is_pausing { Err(io::ErrorKind::StorageFull.into()) } else { Ok(()) }
+    }
+
+    /// Makes sure that some stream delivers the events for `target`.
+    fn prepare(&self, target: &Target) -> io::Result<()> {
+        self.wait_for_new_watches();
+        match target.interest {
+            Interest::TreeRoot | Interest::Entries => self.ensure_stream(target),
+            Interest::Subdirectory if !self.table.lock().is_unwatchable(&target.path) => Ok(()),
+            // A handle on a directory above the root would, on Windows, keep others from renaming what is above that.
+            _ => Err(io::ErrorKind::Unsupported.into()),
+        }
     }
 
     /// Starts a stream for `target`, unless one is running on the directory that is there now.
@@ -80,7 +110,7 @@ impl Notify {
                 Ok(())
             }
             Err(notify::ErrorKind::MaxFilesWatch) => {
-                self.table.lock().mark_limit_reached();
+                self.table.lock().limit().mark_reached();
                 self.inbox.post([Hint::overflow()], NO_FILE_IS_SUSPECT);
                 Err(io::ErrorKind::StorageFull.into())
             }
@@ -109,7 +139,7 @@ impl Notify {
         let translator = Translator {
             table: Arc::clone(&self.table),
             inbox: Arc::clone(&self.inbox),
-            cookies: Arc::clone(&self.cookies),
+            markers: Arc::clone(&self.markers),
             stream: target.clone(),
             real_path: real_path.to_vec(),
             consumer: self.consumer,
@@ -132,28 +162,17 @@ impl NativeSource for Notify {
     }
 
     fn watch(&self, request: &WatchRequest) -> io::Result<WatchId> {
-        if self.table.lock().is_limit_reached() {
-            // All streams are given up, since kqueue's hold the descriptors that polling needs.
-            self.streams.lock().clear();
-            return Err(io::ErrorKind::StorageFull.into());
-        }
-        self.wait_for_new_watches();
         let target = Target { path: request.path.to_vec(), interest: request.interest };
-        match request.interest {
-            Interest::TreeRoot | Interest::Entries => {
-                if let Err(error) = self.ensure_stream(&target) {
-                    // Without the stream, the subdirectories get no events either.
-                    if request.interest == Interest::TreeRoot {
-                        self.table.lock().mark_unwatchable(target.path);
-                    }
-                    return Err(error);
-                }
-                self.table.lock().mark_watchable(request.path);
+        let prepared = self.check_limit().and_then(|()| self.prepare(&target));
+        if target.interest == Interest::TreeRoot {
+            let mut table = self.table.lock();
+            match prepared {
+                Ok(()) => table.mark_watchable(&target.path),
+                // Without the stream, the subdirectories get no events either.
+                Err(_) => _ = table.mark_unwatchable(target.path.clone()),
             }
-            Interest::Subdirectory if !self.table.lock().is_unwatchable(request.path) => {}
-            // A handle on a directory above the root would, on Windows, keep others from renaming what is above that.
-            _ => return Err(io::ErrorKind::Unsupported.into()),
         }
+        prepared?;
         Ok(self.table.lock().add_reference(target))
     }
 
@@ -183,10 +202,10 @@ impl NativeSource for Notify {
             streams.iter().filter(|(target, _)| target.interest == Interest::TreeRoot).all(|(target, stream)| {
                 let is_current = !self.table.lock().has_ended(target)
                     && Origin::of(&target.path).is_ok_and(|now| now == stream.origin);
-                is_current && self.cookies.place(&stream.origin.real_path).is_ok()
+                is_current && self.markers.place(&stream.origin.real_path).is_ok()
             });
-        let timeout = if are_all_placed { COOKIE_TIMEOUT } else { Duration::ZERO };
-        self.cookies.wait(Instant::now() + timeout) && are_all_placed
+        let timeout = if are_all_placed { MARKER_TIMEOUT } else { Duration::ZERO };
+        self.markers.wait(Instant::now() + timeout) && are_all_placed
     }
 }
 

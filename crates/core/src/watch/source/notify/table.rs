@@ -5,6 +5,7 @@
 
 use hashbrown::{HashMap, HashSet};
 
+use super::limit::Limit;
 use crate::path;
 use crate::watch::source::hint::WatchId;
 use crate::watch::source::native::Interest;
@@ -30,7 +31,7 @@ pub struct Table {
     ended_streams: HashSet<Target>,
     /// Paths for which a stream has said that it can't deliver events.
     unwatchable: HashSet<Vec<u8>>,
-    is_limit_reached: bool,
+    limit: Limit,
     has_new_names: bool,
 }
 
@@ -105,12 +106,7 @@ impl Table {
         std::mem::take(&mut self.has_new_names)
     }
 
-    /// Notes that descriptors or watches ran out. Returns `false` if that was known.
-    pub fn mark_limit_reached(&mut self) -> bool {
-        !std::mem::replace(&mut self.is_limit_reached, true)
-    }
-
-    pub fn is_limit_reached(&self) -> bool {
-        self.is_limit_reached
+    pub fn limit(&mut self) -> &mut Limit {
+        &mut self.limit
     }
 }

@@ -9,7 +9,7 @@ use notify::EventKind;
 use notify::event::{AccessKind, AccessMode, CreateKind, ModifyKind, RemoveKind, RenameMode};
 use parking_lot::Mutex;
 
-use super::cookie::Cookies;
+use super::marker::Markers;
 use super::table::{Table, Target};
 use crate::path;
 use crate::watch::source::hint::{Hint, Mask};
@@ -23,7 +23,7 @@ pub const NO_FILE_IS_SUSPECT: i64 = i64::MAX;
 pub struct Translator {
     pub table: Arc<Mutex<Table>>,
     pub inbox: Arc<Inbox>,
-    pub cookies: Arc<Cookies>,
+    pub markers: Arc<Markers>,
     pub stream: Target,
     /// The stream's directory with links resolved, which is how the OS spells it.
     pub real_path: Vec<u8>,
@@ -37,10 +37,10 @@ impl Translator {
             Err(error) => Vec::from_iter(self.note_error(error).then(Hint::overflow)),
         };
         self.inbox.post(hints, NO_FILE_IS_SUSPECT);
-        // Only the stream in whose root a cookie was placed may answer for it. An outer stream sees it too.
+        // Only the stream in whose root a marker file was placed may answer for it. An outer stream sees it too.
         for reported in result.iter().flat_map(|event| &event.paths).map(|reported| path::bytes(reported)) {
             if self.stream.interest == Interest::TreeRoot && path::split(reported).0 == self.real_path {
-                self.cookies.note_event(reported);
+                self.markers.note_event(reported);
             }
         }
     }
@@ -70,7 +70,7 @@ impl Translator {
         let paths: Vec<Vec<u8>> = error.paths.iter().filter_map(|path| self.respell(path)).collect();
         let mut table = self.table.lock();
         match error.kind {
-            notify::ErrorKind::MaxFilesWatch => table.mark_limit_reached(),
+            notify::ErrorKind::MaxFilesWatch => table.limit().mark_reached(),
             // On Windows any error ends the stream. Elsewhere one that names a path concerns only that path.
             _ if cfg!(windows) || paths.is_empty() => table.mark_ended(&self.stream),
             notify::ErrorKind::PathNotFound => true,
