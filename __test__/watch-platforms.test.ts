@@ -36,7 +36,7 @@ test('with the notify source, a change and its drain list no directory', async (
   expect(t.list('R')).toHaveLength(2500)
 })
 
-test('where no cookie file can be made, a drain compares everything', async (context) => {
+test('where no marker file can be made, a drain compares everything', async (context) => {
   needs(context, 'root')
   const t = bigTree().add({ 'R/open/': '' })
   giveToNobody({ root: t.at('R/open') })
