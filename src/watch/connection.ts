@@ -5,7 +5,7 @@
 
 import * as check from '../checks.js'
 import { WatchError } from '../errors.js'
-import { unpackBatch } from '../events.js'
+import { unpackBatch, type WatchEvent } from '../events.js'
 import type { Matchers } from '../matchers.js'
 import type * as binding from '../native/binding.js'
 import { toError } from '../native/failure.js'
@@ -33,6 +33,14 @@ export interface WatchStats {
   rescans: number
 }
 
+/** @internal What only the drop-ins ask for. */
+export interface ConnectionOptions extends WatchOptions {
+  /** A root that is a directory is `created` and `deleted` too. */
+  rootDirectories?: boolean | undefined
+  /** Gets what each new root holds, in parts, as `created` events with stats. It must not throw. */
+  onListing?: ((entries: WatchEvent[]) => void) | undefined
+}
+
 /** @internal */
 export class Connection {
   readonly events = new EventQueue()
@@ -44,20 +52,23 @@ export class Connection {
     const failures = await this.#command(() => this.#handle.add(inputs)).result()
     return failures.map((failure) => (failure ? toError(failure, WatchError) : undefined))
   })
+  readonly #onListing: ConnectionOptions['onListing']
   #isReady = false
   #hasEnded = false
   #isBatchRequested = false
   /** The loop that is taking the events. */
   #loop: object | undefined
 
-  constructor(paths: PathLike | readonly PathLike[], options: WatchOptions) {
-    const { since, kinds, onError, cwd } = options
+  constructor(paths: PathLike | readonly PathLike[], options: ConnectionOptions) {
+    const { since, kinds, onError, onListing, cwd } = options
+    this.#onListing = onListing
     this.#filterOptions = { ...options, cwd: cwd && toPath(cwd, 'cwd') }
     const { handle, channel } = native().watch({
       ...options,
       roots: this.#toRoots(paths),
       filter: compileFilter(options),
       kinds: kinds && check.asArray(kinds),
+      listNewRoots: onListing !== undefined,
       since: since && Snapshot.unwrap(since),
     })
     this.#handle = handle
@@ -104,6 +115,7 @@ export class Connection {
       if (item === PENDING) return false
       if (item === DONE) this.#hasEnded = true
       else if (item === null) this.#isReady = true
+      else if (item.isListing) this.#onListing?.(unpackBatch(item))
       else {
         this.events.push(unpackBatch(item))
         this.#isBatchRequested = false

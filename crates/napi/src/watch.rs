@@ -4,13 +4,16 @@ use std::sync::Arc;
 
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
-use watchpoint_core::index::diff::{Event, EventKind};
+use watchpoint_core::index::diff::EventKind;
+use watchpoint_core::index::meta::Meta;
 use watchpoint_core::stat;
-use watchpoint_core::watch::{AddRequest, Backend, Output, Recursion, WatchOptions, Watcher, WriteFinishOptions};
+use watchpoint_core::watch::{
+    AddRequest, Backend, Output, Recursion, RootDirectories, WatchOptions, Watcher, WriteFinishOptions,
+};
 
 use crate::channel::Channel;
 use crate::convert::{Failure, JsPath, Numbers, Weight, choose, duration};
-use crate::events::pack;
+use crate::events::{pack, pack_listing};
 use crate::filter::SharedFilter;
 use crate::snapshot::JsSnapshot;
 
@@ -26,8 +29,10 @@ pub struct WatchInput<'env> {
     pub compare_content: Option<bool>,
     pub stat: Option<bool>,
     pub initial: Option<bool>,
+    pub list_new_roots: Option<bool>,
     pub kinds: Option<Vec<String>>,
     pub ignore_directories: Option<bool>,
+    pub root_directories: Option<bool>,
     pub attributes: Option<bool>,
     pub allow_missing: Option<bool>,
     pub backend: Option<String>,
@@ -57,10 +62,11 @@ pub struct EventBatch {
     pub events: JsPath,
     /// With `stat`: the size, the mtime in milliseconds and the mode for each event that is not a deletion.
     pub stats: Option<Numbers<f64>>,
+    /// With `list_new_roots`: these are no changes, but what a new root holds, in the form of `created` events.
+    pub is_listing: bool,
 }
 
-fn pack_stats(events: &[Event]) -> Numbers<f64> {
-    let metas = events.iter().filter_map(|event| event.after);
+fn pack_stats(metas: impl Iterator<Item = Meta>) -> Numbers<f64> {
     Numbers(metas.flat_map(|meta| [meta.size as f64, stat::milliseconds(meta.mtime), meta.mode.into()]).collect())
 }
 
@@ -122,9 +128,14 @@ impl WatchInput<'_> {
             }),
             compare_content: self.compare_content.unwrap_or(default.compare_content),
             initial: self.initial.unwrap_or(default.initial),
+            list_new_roots: self.list_new_roots.unwrap_or(default.list_new_roots),
             since: self.since.map(|snapshot| Arc::clone(&snapshot.0)),
             kinds: self.kinds.map_or(Ok(default.kinds), |names| names.iter().map(kind).collect())?,
             ignore_directories: self.ignore_directories.unwrap_or(default.ignore_directories),
+            root_directories: match self.root_directories {
+                Some(true) => RootDirectories::Reported,
+                Some(false) | None => RootDirectories::Hidden,
+            },
             attributes: self.attributes.unwrap_or(default.attributes),
             allow_missing: self.allow_missing.unwrap_or(default.allow_missing),
             backend: self.backend.map_or(Ok(default.backend), backend)?,
@@ -142,7 +153,12 @@ pub fn watch(input: WatchInput) -> Result<StartedWatcher> {
     let convert = move |output| match output {
         Output::Ready => Either::A(Null),
         Output::Events(events) => {
-            Either::B(EventBatch { events: pack(&events), stats: with_stats.then(|| pack_stats(&events)) })
+            let stats = with_stats.then(|| pack_stats(events.iter().filter_map(|event| event.after)));
+            Either::B(EventBatch { events: pack(&events), stats, is_listing: false })
+        }
+        Output::Listing(entries) => {
+            let stats = Some(pack_stats(entries.iter().map(|entry| entry.meta)));
+            Either::B(EventBatch { events: pack_listing(&entries), stats, is_listing: true })
         }
     };
     Ok(StartedWatcher {

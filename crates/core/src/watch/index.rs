@@ -8,6 +8,7 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 
 use super::depth::Depth;
+use super::options::RootDirectories;
 use super::source::WatchId;
 use crate::filter::Filter;
 use crate::filter::callbacks::Answer;
@@ -127,17 +128,23 @@ pub struct Index {
     roots_by_path: HashMap<Arc<[u8]>, Vec<NodeId>>,
     /// How many roots are directories now.
     directory_roots: usize,
+    root_directories: RootDirectories,
 }
 
 impl Index {
-    pub fn new(filter: Arc<Filter>, lookup: Lookup) -> Self {
+    pub fn new(filter: Arc<Filter>, lookup: Lookup, root_directories: RootDirectories) -> Self {
         Self {
             tree: Tree::new(lookup),
             filter,
             roots: HashMap::new(),
             roots_by_path: HashMap::new(),
             directory_roots: 0,
+            root_directories,
         }
+    }
+
+    pub fn shows_root_directories(&self) -> bool {
+        self.root_directories == RootDirectories::Reported
     }
 
     pub fn tree(&self) -> &Tree<Directory> {
@@ -236,6 +243,9 @@ impl Index {
     /// Whether the filter and the depth limit would let the root report `full`, if that existed.
     pub fn admits(&self, root_id: NodeId, full: &[u8], meta: &Meta) -> bool {
         let Some(root) = self.roots.get(&root_id) else { return false };
+        if *root.path == *full && self.shows_root_directories() {
+            return true;
+        }
         let depth = path::names(path::below(&root.path, full).unwrap_or_default()).count();
         let (mut node, mut rules) = (Some(root_id), &root.rules_above);
         depth <= root.max_depth as usize

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::listing::ListedEntry;
 use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::index::diff::Event;
@@ -12,6 +13,8 @@ pub enum Output {
     /// From here on, no change is missed.
     Ready,
     Events(Arc<[Event]>),
+    /// With `list_new_roots`, a part of what new roots hold. All parts come before the answer to adding those roots.
+    Listing(Vec<ListedEntry>),
 }
 
 #[derive(Debug, Clone, Copy, Default)]

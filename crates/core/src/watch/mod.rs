@@ -30,6 +30,7 @@ mod handle;
 mod hints;
 mod index;
 mod lifecycle;
+mod listing;
 mod messages;
 mod options;
 mod outbox;
@@ -48,5 +49,6 @@ mod tick;
 mod write_finish;
 
 pub use handle::Watcher;
+pub use listing::ListedEntry;
 pub use messages::{AddRequest, Output, Recursion, Stats};
-pub use options::{Backend, WatchOptions, WriteFinishOptions};
+pub use options::{Backend, RootDirectories, WatchOptions, WriteFinishOptions};

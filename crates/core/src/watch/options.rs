@@ -35,6 +35,14 @@ pub enum Backend {
     Notify,
 }
 
+/// Whether a root that is a directory has events of its own.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum RootDirectories {
+    Hidden,
+    /// It is created and deleted like any directory below it, before and after its entries.
+    Reported,
+}
+
 #[derive(Clone)]
 pub struct WatchOptions {
     pub filter: Arc<Filter>,
@@ -47,9 +55,12 @@ pub struct WatchOptions {
     /// A file is modified only if its bytes differ from those last reported.
     pub compare_content: bool,
     pub initial: bool,
+    /// Send a listing of what each new root holds. It is the light way to what `initial` gives; use one or the other.
+    pub list_new_roots: bool,
     pub since: Option<Arc<Snapshot>>,
     pub kinds: Vec<EventKind>,
     pub ignore_directories: bool,
+    pub root_directories: RootDirectories,
     pub attributes: bool,
     pub allow_missing: bool,
     pub backend: Backend,
@@ -70,9 +81,11 @@ impl Default for WatchOptions {
             await_write_finish: None,
             compare_content: false,
             initial: false,
+            list_new_roots: false,
             since: None,
             kinds: EventKind::ALL.to_vec(),
             ignore_directories: false,
+            root_directories: RootDirectories::Hidden,
             attributes: false,
             allow_missing: false,
             backend: Backend::Auto,

@@ -120,6 +120,6 @@ fn reaches(index: &Index, root: NodeId, full: &[u8], other_root: &[u8]) -> bool 
         node = child;
     }
     let is_link_to_other_root = tree[node].meta().kind == Kind::Symlink && full == other_root;
-    let is_root_directory = node == root && tree[root].directory().is_some();
-    !is_link_to_other_root && !is_root_directory
+    let is_hidden_root = node == root && tree[root].directory().is_some() && !index.shows_root_directories();
+    !is_link_to_other_root && !is_hidden_root
 }

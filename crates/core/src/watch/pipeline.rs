@@ -22,6 +22,7 @@ use super::digests::{Compare, Digests};
 use super::dirty::DirtySet;
 use super::hints::{Activity, HintReader};
 use super::index::Index;
+use super::listing::{self, ListedEntry};
 use super::messages::Stats;
 use super::options::WatchOptions;
 use super::outbox::Outbox;
@@ -63,7 +64,7 @@ impl Pipeline {
         Self {
             source,
             dirty: DirtySet::default(),
-            index: Index::new(Arc::clone(&options.filter), lookup),
+            index: Index::new(Arc::clone(&options.filter), lookup, options.root_directories),
             coverage: Coverage::default(),
             ancestors: Ancestors::default(),
             changes: PendingChanges::default(),
@@ -296,6 +297,10 @@ impl Pipeline {
     }
 
     // What else the consumer is told.
+
+    pub fn list(&self, roots: &[NodeId], send: impl FnMut(Vec<ListedEntry>)) {
+        listing::list(&self.index, roots, send);
+    }
 
     /// Marks in the index the writes that hints have shown, so that checkpoints have them, without reading the disk.
     pub fn keep_hinted_writes(&mut self) {

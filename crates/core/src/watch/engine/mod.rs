@@ -315,6 +315,9 @@ impl Engine {
         self.pipeline.guard_against_missed_writes();
         self.pipeline.hash_known_files(&self.output, roots)?;
         self.after_pass();
+        if self.options.list_new_roots {
+            self.pipeline.list(roots, |part| self.output.send_now(Output::Listing(part)));
+        }
         self.debouncer.release_unless_window_is_open();
         Ok(())
     }

@@ -244,8 +244,7 @@ impl<'a> Pass<'a> {
         let entry = DiskEntry {
             name: full.into(),
             meta: stat.as_ref().map(Meta::from).unwrap_or_default(),
-            // A root that is a directory has no events of its own.
-            is_shown: stat.is_some() && directory.is_none(),
+            is_shown: stat.is_some() && (directory.is_none() || self.parts.index.shows_root_directories()),
             is_followed: false,
             directory,
         };
