@@ -89,6 +89,22 @@ async function burst(name) {
   return { figures: { cpu: cpuMs() - before, missed } }
 }
 
+/**
+ * Counts the files that get no event, of those that a script makes while the watching process is stopped.
+ * @param {string} name
+ * @param {string} script run in the parent of the watched directory, which is `root`
+ */
+async function missedWhileStopped(name, script) {
+  const [parent, seen] = [trees.emptied(inMemory), new Set()]
+  const root = trees.emptied(join(parent, 'root'))
+  await (await WATCHERS[name]())(root, (path) => seen.add(path))
+  execFileSync('sh', ['-c', `kill -STOP $PPID; ${script}; kill -CONT $PPID`], { cwd: parent })
+  for (let count = -1; count !== seen.size; await pause(3000)) count = seen.size
+  const missed = fs.readdirSync(root).filter((file) => !seen.has(join(root, file))).length
+  if (name === 'watchpoint' && missed > 0) throw new Error(`missed ${missed}`)
+  return { figures: { missed } }
+}
+
 /** @param {string} root */
 async function append(root) {
   const watcher = (await ours()).watch(root, { debounceMs: 0 })
@@ -235,6 +251,20 @@ export default {
         for (let index = 0; index < 50_000; index++) fs.writeFileSync(`${root}/${index % 100}/${index}.txt`, 'x')
       },
     },
+  },
+  overflow: {
+    figures: { missed: { label: "20,000 files that overflow the kernel's queue, missed", unit: 'files' } },
+    rounds: 3,
+    contestants: each([...LIBRARIES, 'fs.watch'], (name) =>
+      missedWhileStopped(name, 'seq -f root/%g.txt 20000 | xargs touch'),
+    ),
+  },
+  'new-root': {
+    figures: { missed: { label: '100 files in a root that was deleted and made again, missed', unit: 'files' } },
+    rounds: 3,
+    contestants: each([...LIBRARIES, 'fs.watch'], (name) =>
+      missedWhileStopped(name, 'rmdir root; mkdir root; seq -f root/%g.txt 100 | xargs touch'),
+    ),
   },
   append: {
     figures: { ms: { label: 'An append and its `drain`', unit: 'ms' } },
