@@ -10,6 +10,7 @@ import { addCopy } from './copy.js'
 import { addDiff } from './diff.js'
 import { addDu } from './du.js'
 import { addDupes } from './dupes.js'
+import { addExamples } from './examples.js'
 import { addGlob } from './glob.js'
 import { addHash } from './hash.js'
 import { complain, dieOfInterrupt, endOnClosedPipe, statusLine } from './output.js'
@@ -59,6 +60,7 @@ try {
     addPoint,
   ])
     add(program, trailing)
+  addExamples(program)
   await program.parseAsync(args, { from: 'user' })
 } catch (error) {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2
