@@ -61,6 +61,7 @@ function toResult({ files, directories, bytes, skipped, failed }: JsOutcome, opt
   return { files, directories, bytes, skipped, ...(options.onError && { failed }) }
 }
 
+/** @inline */
 type Sources = PathLike | readonly PathLike[]
 
 const moveChecks: check.Checks<MoveOptions> = {

@@ -44,7 +44,9 @@ export interface WalkOptions extends FilterOptions, ThreadOptions, ErrorOptions 
   sort?: boolean | undefined
 }
 
+/** @inline */
 type Roots = PathLike | readonly PathLike[]
+/** @inline */
 type WithStat = WalkOptions & { stat: true }
 
 const checks: check.Checks<WalkOptions> = {

@@ -27,7 +27,11 @@ const TYPES = [
   'overflow',
 ] as const
 
-/** What the OS can report. Only Linux has all of them. */
+/**
+ * What the OS can report. Only Linux has all of them.
+ *
+ * @useDeclaredType
+ */
 export type RawEventType = (typeof TYPES)[number]
 
 /** An event as the OS gave it. After an `overflow`, some are missing. */
@@ -57,6 +61,7 @@ export interface SyncRawOptions extends RawOptions {
   timeoutMs?: number | undefined
 }
 
+/** @inline */
 type Paths = PathLike | readonly PathLike[]
 
 /** A stream of raw events. Leaving the loop closes it. */

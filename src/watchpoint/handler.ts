@@ -113,7 +113,11 @@ class Handler<Key extends WatchpointKey> {
   }
 }
 
-/** A fixed set of watchpoints, used by key. An unknown key is an error to the type checker and at run time. */
+/**
+ * A fixed set of watchpoints, used by key. An unknown key is an error to the type checker and at run time.
+ *
+ * @interface
+ */
 export type WatchpointHandler<Key extends WatchpointKey = WatchpointKey> = Handler<Key>
 
 /** Makes a {@link WatchpointHandler}. No key and no directory may come twice. */
