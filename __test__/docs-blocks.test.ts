@@ -16,6 +16,7 @@ const CAPABILITIES = [
   'glob',
   'handlers',
   'hashing',
+  'mirroring',
   'raw-events',
   'snapshots',
   'tail',

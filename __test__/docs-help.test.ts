@@ -20,6 +20,8 @@ async function scene() {
     'src/a.ts': 'a\n',
     'photos/a.jpg': 'same',
     'photos/b.jpg': 'same',
+    'photos.bak/a.jpg': 'same',
+    'photos.bak/b.jpg': 'same',
     'archive/': '',
     'ready.watch/': '',
     'app.log': 'a line\n',

@@ -89,6 +89,19 @@ test('ship a log, which is rotated while the shipper is down', async (context) =
   expect(await stop(second)).toMatchObject({ code: 0, stderr: '' })
 })
 
+test('a live backup, which takes the last changes along when it is stopped', async (context) => {
+  needs(context, 'Unix')
+  const t = tree({ 'work/a.txt': 'a', 'work/scratch.tmp': '' })
+  const backup = run(t, 'backup.js', 'work', 'backup')
+  await backup.says('1 copied')
+  t.remove('work/a.txt')
+  await backup.says('1 deleted\n')
+  expectShown(t, backup.seen.stdout)
+  t.write('work/last.txt')
+  expect(await stop(backup)).toMatchObject({ code: 0, stderr: '' })
+  expect(t.list('backup')).toEqual(['backup/last.txt'])
+})
+
 test('reclaim space, but only with --yes', async () => {
   const t = tree({ 'photos/beach.jpg': 'x'.repeat(5000), 'photos/copy.jpg': 'x'.repeat(5000) })
   fs.utimesSync(t.at('photos/beach.jpg'), 1e9, 1e9)

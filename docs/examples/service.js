@@ -18,13 +18,11 @@ const watcher = watch('jobs', {
 })
 
 // The signal ends the loop between two events, and throws nothing.
-let hasWorked = false
 for await (const { path } of watcher) {
   console.log('started', displayPath(path))
   await setTimeout(500) // This stands for the work.
   console.log('finished', displayPath(path))
-  hasWorked = true
 }
 
-if (hasWorked) await (await watcher.snapshot()).save('jobs.snapshot')
+await (await watcher.snapshot()).save('jobs.snapshot')
 console.log('stopped')

@@ -38,6 +38,13 @@ const EXAMPLES: Record<string, Record<string, string>> = {
   'watchpoint move': {
     'Move two trees into a directory': 'watchpoint move photos src archive/',
   },
+  'watchpoint compare': {
+    'Check that a backup has the same bytes': 'watchpoint compare photos photos.bak --by content',
+  },
+  'watchpoint mirror': {
+    'Say what would be copied and deleted': 'watchpoint mirror src backup --delete --dry-run',
+    'Keep a live backup, and list what it does': 'watchpoint mirror src backup --delete --watch --verbose',
+  },
   'watchpoint snapshot': {
     "Save a tree's state, with a digest of each file": 'watchpoint snapshot src src.snapshot --hash',
   },
