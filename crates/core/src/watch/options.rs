@@ -67,7 +67,7 @@ pub struct WatchOptions {
     pub poll_interval: Duration,
     pub verify_interval: Option<Duration>,
     /// Where the source is not exact, a drain of fewer entries than this compares them all with the disk. That takes
-    /// no longer than waiting for a cookie file, and writes nothing.
+    /// no longer than waiting for a marker file, and writes nothing.
     pub full_drain_below: usize,
 }
 

@@ -18,7 +18,7 @@ use marker::Markers;
 use notify::{Config, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher};
 use parking_lot::Mutex;
 use table::{Table, Target};
-use translate::{NO_FILE_IS_SUSPECT, Translator};
+use translate::{TIME_AFTER_EVERY_WRITE, Translator};
 
 use super::hint::{Hint, WatchId};
 use super::inbox::Inbox;
@@ -111,7 +111,7 @@ impl Notify {
             }
             Err(notify::ErrorKind::MaxFilesWatch) => {
                 self.table.lock().limit().mark_reached();
-                self.inbox.post([Hint::overflow()], NO_FILE_IS_SUSPECT);
+                self.inbox.post([Hint::overflow()], TIME_AFTER_EVERY_WRITE);
                 Err(io::ErrorKind::StorageFull.into())
             }
             Err(notify::ErrorKind::Io(error)) => Err(error),

@@ -18,7 +18,7 @@ use crate::watch::source::native::{Consumer, Interest, NATIVE_NAME};
 
 /// The time to post with hints of this source, which makes no file suspect after an overflow. None needs to be, since
 /// the watcher waits out each file's timestamp tick before it reports the file.
-pub const NO_FILE_IS_SUSPECT: i64 = i64::MAX;
+pub const TIME_AFTER_EVERY_WRITE: i64 = i64::MAX;
 
 pub struct Translator {
     pub table: Arc<Mutex<Table>>,
@@ -36,7 +36,7 @@ impl Translator {
             Ok(event) => self.hints_for_event(event),
             Err(error) => Vec::from_iter(self.note_error(error).then(Hint::overflow)),
         };
-        self.inbox.post(hints, NO_FILE_IS_SUSPECT);
+        self.inbox.post(hints, TIME_AFTER_EVERY_WRITE);
         // Only the stream in whose root a marker file was placed may answer for it. An outer stream sees it too.
         for reported in result.iter().flat_map(|event| &event.paths).map(|reported| path::bytes(reported)) {
             if self.stream.interest == Interest::TreeRoot && path::split(reported).0 == self.real_path {
