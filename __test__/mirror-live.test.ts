@@ -52,6 +52,23 @@ test.for(seeds(24))('after churn and drain, the mirror equals its source: seed %
   }
 })
 
+test.for(seeds(8))(
+  'after churn and drain, it has just the files that include shows: seed %i',
+  async (seed, context) => {
+    needs(context, 'Unix')
+    const [t, dice] = [tree({ 'S/anchor': '' }), random(seed)]
+    const include = ({ type }: { type: string }): boolean => type === 'file'
+    const { live } = await mirroring(t, { include, debounceMs: dice.pick([0, 60_000]) })
+    const files = (root: string): string[] =>
+      t.list(root).flatMap((name) => (t.stat(name).isFile() ? [`${name.slice(2)} ${t.read(name)}`] : []))
+    for (let round = 0; round < 6; round++) {
+      for (let count = 0; count < 20; count++) churn(dice, t.at('S'), { hardLinks: false })
+      await live.drain()
+      expect(files('D')).toEqual(files('S'))
+    }
+  },
+)
+
 test('a move is a rename, also with changes inside what moved', async () => {
   const t = tree({ 'S/d/kept': 'k', 'S/d/gone': '', 'S/d/out': 'o', 'S/f': 'f' })
   const { live } = await mirroring(t)
@@ -95,6 +112,40 @@ test.for<[string, (t: Tree) => void, string]>([
   t.write('S/back')
   await live.drain()
   expect(t.list('D')).toEqual(['D/back'])
+})
+
+test('a source that is unmounted deletes nothing', async (context) => {
+  needs(context, 'user namespaces')
+  const t = tree({ 'S/': '' })
+  const errors = await inNode(
+    async ({ wp, sh, root }) => {
+      const errors: string[] = []
+      sh('mount -t tmpfs none "$1/S"; mkdir "$1/S/d"; touch "$1/S/d/f"', root)
+      const onError = ({ code }: FsError): number => errors.push(code)
+      const live = wp.watchMirror(`${root}/S`, `${root}/D`, { delete: true, onError })
+      await live.ready
+      sh('umount -l "$1/S"', root)
+      await live.drain().finally(() => live.close())
+      return errors
+    },
+    { root: t.root },
+    { via: MOUNTS },
+  )
+  expect([errors, t.list('D')]).toEqual([['ERR_EMPTY_SOURCE'], ['D/d', 'D/d/f']])
+})
+
+test('it waits for a missing source, and makes directories only for what include shows', async () => {
+  const t = tree()
+  const { live, errors } = await mirroring(t, { allowMissing: true, include: ({ name }) => name.endsWith('.ts') })
+  t.add({ 'S/a/b/x.ts': '', 'S/c/y.js': '' })
+  await live.drain()
+  expect(t.list('D')).toEqual(['D/a', 'D/a/b', 'D/a/b/x.ts'])
+  t.move('S/a', 'S/e')
+  await live.drain()
+  expect([t.list('D'), errors]).toEqual([['D/e', 'D/e/b', 'D/e/b/x.ts'], []])
+  t.remove('S/e')
+  await live.drain()
+  expect(t.list('D')).toEqual([])
 })
 
 test('what cannot be read is not deleted, and arrives once it can', async (context) => {

@@ -12,7 +12,7 @@ use crate::alias::Aliases;
 use crate::error::Result;
 use crate::filter::Filter;
 use crate::job::Job;
-use crate::stat::Stat;
+use crate::stat::{Kind, Stat};
 use crate::sys::{self, Links};
 
 pub fn spare(job: &Job, roots: &Roots, filter: &Filter, aliases: &Aliases, pairs: &mut [Pair]) -> Result<()> {
@@ -28,7 +28,7 @@ pub fn spare(job: &Job, roots: &Roots, filter: &Filter, aliases: &Aliases, pairs
         let Some(parent) = pairs[place].parent else { continue };
         // Below a directory that the source lacks there is no need to ask.
         let is_worth_asking = pairs[parent].is_source_directory() || source_has[parent];
-        source_has[place] = is_worth_asking && is_in_source(roots, aliases, &pairs[place].path);
+        source_has[place] = is_worth_asking && is_in_source(roots, filter, aliases, &pairs[place]);
         let is_ancestor = pairs[place].destination.as_ref().is_some_and(|node| node.role == Role::Ancestor);
         if pairs[parent].verdict == Verdict::Spared || source_has[place] && !is_ancestor {
             pairs[place].verdict = Verdict::Spared;
@@ -54,10 +54,16 @@ fn spare_ignored(roots: &Roots, filter: &Filter, pairs: &mut [Pair], extras: &[u
     Ok(())
 }
 
-/// The source may have it and hide it, as a filter by size or type does. It may also have got it since the scan. If
-/// that can't be told, it counts as there.
-fn is_in_source(roots: &Roots, aliases: &Aliases, relative: &[u8]) -> bool {
+/// The source may have it and hide it, as a filter by size does. It may also have got it since the scan. If
+/// that can't be told, it counts as there. An entry of another type does not count, since it is no version of this one.
+fn is_in_source(roots: &Roots, filter: &Filter, aliases: &Aliases, pair: &Pair) -> bool {
+    let relative = &pair.path;
+    let is_other_type = |kind| {
+        let may_stand_for_it = kind == Kind::Symlink && filter.options.follow_symlinks;
+        !may_stand_for_it && pair.destination.as_ref().is_some_and(|node| node.stat.kind != kind)
+    };
     match sys::stat(&roots.in_source(relative), Links::Keep) {
+        Ok(stat) if is_other_type(stat.kind) => false,
         // A source that ignores case finds it in any spelling.
         Ok(_) => {
             aliases.listing(&roots.in_source(parent_of(relative))).is_none_or(|names| names.contains(name_of(relative)))

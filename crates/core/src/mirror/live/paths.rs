@@ -11,6 +11,7 @@ use hashbrown::HashSet;
 
 use crate::alias::{self, Aliases};
 use crate::error::{Context, Result, optional};
+use crate::filter::Filter;
 use crate::mirror::roots::{Roots, Trees};
 use crate::mirror::tree::{Entry, Node, Role, Tree, child_of, name_of, parent_of};
 use crate::path;
@@ -51,10 +52,18 @@ pub type Expectations = BTreeMap<Vec<u8>, Expected>;
 ///
 /// It is `None` where only a full scan can tell what to do: for a file with other names, which have to be found, and
 /// where the destination has a name in another spelling.
-pub fn look(roots: &Roots, aliases: &Aliases, links: Links, expected: &Expectations) -> Option<Trees> {
+pub fn look(roots: &Roots, aliases: &Aliases, filter: &Filter, expected: &Expectations) -> Option<Trees> {
+    let links = if filter.options.follow_symlinks { Links::Follow } else { Links::Keep };
     let mut all: BTreeSet<&[u8]> = BTreeSet::new();
     for mut above in expected.keys().map(Vec::as_slice) {
         while !above.is_empty() && all.insert(above) {
+            above = parent_of(above);
+        }
+    }
+    let mut holds_present: HashSet<&[u8]> = HashSet::new();
+    for (present, _) in expected.iter().filter(|(_, expectation)| !expectation.is_absent()) {
+        let mut above = parent_of(present);
+        while holds_present.insert(above) {
             above = parent_of(above);
         }
     }
@@ -66,29 +75,27 @@ pub fn look(roots: &Roots, aliases: &Aliases, links: Links, expected: &Expectati
 
     for relative in all {
         let (expectation, parent) = (expected.get(relative), parent_of(relative));
-        if !expectation.is_some_and(|expectation| expectation.is_absent()) {
-            if !source_directories.contains(parent) {
+        let is_absent = expectation.is_some_and(|expectation| expectation.is_absent());
+        // A file may have given way to a directory that `include` leaves out, which has no event of its own.
+        let is_looked_for = (!is_absent || holds_present.contains(relative)) && source_directories.contains(parent);
+        let found = match if is_looked_for { source_node(&roots.in_source(relative), links) } else { Ok(None) } {
+            Ok(found) => found.and_then(|node| as_expected(node, expectation.filter(|_| !is_absent))),
+            Err(error) => {
+                trees.source.unreadable.push(error);
                 continue;
             }
-            let node = match source_node(&roots.in_source(relative), links) {
-                Ok(Some(node)) if node.stat.is_directory() => match expectation {
-                    None => Node { role: Role::Ancestor, ..node },
-                    Some(Expected::Directory) => node,
-                    Some(_) => continue,
-                },
-                Ok(Some(node)) if matches!(expectation, Some(Expected::Present | Expected::Written)) => node,
-                Ok(_) => continue,
-                Err(error) => {
-                    trees.source.unreadable.push(error);
-                    continue;
-                }
-            };
+        };
+        // The watcher says nothing of a directory that `include` leaves out, not even that it has gone.
+        let is_gone_ancestor = found.is_none() && expectation.is_none() && filter.can_hide();
+        if let Some(node) = found {
             if node.stat.is_directory() {
                 source_directories.insert(relative);
             } else if node.stat.links > 1 && node.role != Role::Followed {
                 return None;
             }
             trees.source.entries.push(Entry::new(relative, node.stat, node.role));
+        } else if !is_absent && !is_gone_ancestor {
+            continue;
         }
         if !destination_directories.contains(parent) {
             continue;
@@ -96,17 +103,27 @@ pub fn look(roots: &Roots, aliases: &Aliases, links: Links, expected: &Expectati
         let full = roots.in_destination(relative);
         match optional(sys::stat(&full, Links::Keep).at("stat", &full)) {
             Ok(None) => {}
+            Ok(Some(stat)) if is_gone_ancestor && !stat.is_directory() => {}
             Ok(Some(_)) if !is_spelled_exactly(roots, aliases, relative) => return None,
             Ok(Some(stat)) => {
                 if stat.is_directory() {
                     destination_directories.insert(relative);
                 }
-                trees.destination.entries.push(Entry::new(relative, stat, Role::Shown));
+                let role = if is_gone_ancestor { Role::Ancestor } else { Role::Shown };
+                trees.destination.entries.push(Entry::new(relative, stat, role));
             }
             Err(error) => trees.destination.unreadable.push(error),
         }
     }
     Some(trees)
+}
+
+/// The source's node, if it is of the type that the watcher said. Above the expected paths there are only directories.
+fn as_expected(node: Node, expectation: Option<&Expected>) -> Option<Node> {
+    match expectation {
+        None => node.stat.is_directory().then_some(Node { role: Role::Ancestor, ..node }),
+        Some(expectation) => (node.stat.is_directory() == (*expectation == Expected::Directory)).then_some(node),
+    }
 }
 
 /// What a scan would find at a path. A directory that can't be read is an error.

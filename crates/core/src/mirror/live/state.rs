@@ -119,8 +119,8 @@ impl<'a> MirrorState<'a> {
         let mut expected = events::read(&request.source, events, renamer.as_mut(), &mut self.postponed);
         let renamed = renamer.map(|renamer| renamer.result).unwrap_or_default();
         self.prepare(&mut expected, occasion);
-        let links = if request.filter.options.follow_symlinks { Links::Follow } else { Links::Keep };
-        let partial = unchanged_roots.and_then(|roots| paths::look(roots, &self.transfer.aliases, links, &expected));
+        let partial =
+            unchanged_roots.and_then(|roots| paths::look(roots, &self.transfer.aliases, &request.filter, &expected));
         let is_full = partial.is_none();
         if is_full {
             expected.append(&mut self.postponed);
@@ -212,6 +212,10 @@ impl<'a> MirrorState<'a> {
                         Err(_) if is_spared_with_parent || !self.request.filter.can_hide() => Some(Expected::Absent),
                         Err(_) => None,
                     }
+                }
+                (None, Action::Deleted) => {
+                    self.directories.remove(&pair.path);
+                    None
                 }
                 (Some(node), _) if node.stat.is_directory() => {
                     self.directories.insert(pair.path.clone(), (&node.stat).into());
