@@ -13,7 +13,6 @@ import {
   withJson,
   withNegation,
 } from './arguments.js'
-import { addCompare, addMirror } from './mirror.js'
 import { fail, interruption, jsonLine, print, showPath } from './output.js'
 import { isDirectory, realPath } from './paths.js'
 import { counted, progressBar, readableSize } from './progress.js'
@@ -84,6 +83,4 @@ function addTransfer(program: Command, verb: Verb, description: string): Command
 export function addCopy(program: Command): void {
   withFilters(addTransfer(program, 'copy', 'copy files and trees; nothing partial ever has its final name'))
   addTransfer(program, 'move', 'move files and trees; a source goes only once its copy is on disk')
-  addCompare(program)
-  addMirror(program)
 }

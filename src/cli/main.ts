@@ -13,6 +13,7 @@ import { addDupes } from './dupes.js'
 import { addExamples } from './examples.js'
 import { addGlob } from './glob.js'
 import { addHash } from './hash.js'
+import { addCompare, addMirror } from './mirror.js'
 import { complain, dieOfInterrupt, endOnClosedPipe, statusLine } from './output.js'
 import { readPaths } from './paths.js'
 import { addPoint } from './point.js'
@@ -54,6 +55,8 @@ try {
     addDupes,
     addDu,
     addCopy,
+    addCompare,
+    addMirror,
     addSnapshot,
     addDiff,
     addTail,
