@@ -117,9 +117,10 @@ export default {
       ms: { label: 'Duplicates in 2.6 GB, a second time', unit: 'ms' },
       read: { label: 'Duplicates in 2.6 GB, a second time, read with the cache file itself', unit: 'MB' },
     },
-    async prepare() {
+    // The round that warms up, and does not count, fills the cache.
+    prepare() {
       rmSync(cache, { force: true })
-      await (await ours()).findDuplicates(withDuplicates(), { cache })
+      withDuplicates()
     },
     contestants: { watchpoint: searching({ cache }), 'watchpoint without a cache': searching({}) },
   },
