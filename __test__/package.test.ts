@@ -114,7 +114,7 @@ test('a release finds its binary in a platform package, and says how to build on
   const installed = t.at('node_modules/watchpoint')
   fs.cpSync(join(home, 'node_modules/watchpoint'), installed, { recursive: true })
   fs.cpSync(join(project, 'npm'), join(installed, 'npm'), { recursive: true })
-  const platforms = fs.readdirSync(join(installed, 'npm'))
+  const platforms = fs.readdirSync(join(installed, 'npm')).filter((name) => /^(darwin|linux|win32)-/.test(name))
   for (const platform of platforms)
     fs.linkSync(join(installed, 'dist/watchpoint.node'), join(installed, 'npm', platform, 'watchpoint.node'))
   const manifest = () => JSON.parse(t.read('node_modules/watchpoint/package.json'))

@@ -6,12 +6,13 @@
 import { existsSync, mkdirSync, readdirSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { buildAddon, buildTypes } from './addon.js'
+import { bundleDropIns, finishDropInTypes } from './drop-ins.js'
 import { newest, project, run } from './run.js'
 
 const dist = join(project, 'dist')
 
 async function buildFacade() {
-  const inputs = ['index.ts', 'src', 'package.json', 'tsconfig.json', 'scripts/build.js']
+  const inputs = ['index.ts', 'src', 'package.json', 'tsconfig.json', 'scripts/build.js', 'scripts/drop-ins.js']
   if (newest(join(dist, 'types')) > Math.max(...inputs.map((input) => newest(join(project, input))))) return
   for (const name of readdirSync(dist).filter((name) => !name.endsWith('.node'))) {
     rmSync(join(dist, name), { recursive: true })
@@ -24,7 +25,9 @@ async function buildFacade() {
     external: ['commander'],
     output: { dir: dist, chunkFileNames: 'library.js', minifyInternalExports: false, comments: false },
   })
+  await bundleDropIns(dist)
   run(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'tsconfig.build.json'])
+  finishDropInTypes(dist)
 }
 
 if (!['rolldown', '@napi-rs/cli'].every((name) => existsSync(join(project, 'node_modules', name))))

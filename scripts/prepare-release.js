@@ -29,3 +29,7 @@ const released = {
 }
 writeFileSync('package.json', `${JSON.stringify(released, null, 2)}\n`)
 await new NapiCli().createNpmDirs({})
+
+// It reads the manifest that was just written.
+const { dropInFolders } = await import('./version-drop-ins.js')
+for (const folder of dropInFolders) copyFileSync('LICENSE', join(folder, 'LICENSE'))

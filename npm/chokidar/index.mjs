@@ -1,0 +1,2 @@
+export * from 'watchpoint/chokidar'
+export { default } from 'watchpoint/chokidar'

@@ -1,0 +1,2 @@
+export * from 'watchpoint/parcel'
+export { default } from 'watchpoint/parcel'
