@@ -11,6 +11,7 @@ const programs = pages.flatMap(programsOf)
 const CAPABILITIES = [
   'copying',
   'disk-usage',
+  'drop-ins',
   'duplicates',
   'filters',
   'glob',

@@ -110,9 +110,3 @@ test('importing watchpoint does not load the drop-ins', () => {
   expect(run(home, 'node', '-e', source)).toBe('[]\n')
   expect(fs.readFileSync(join(project, 'dist/library.js'), 'utf8')).not.toMatch(/FSWatcher|getEventsSince/)
 })
-
-test('the program with which docs/drop-ins.md opens prints what the page says', () => {
-  const page = fs.readFileSync(join(project, 'docs/drop-ins.md'), 'utf8')
-  const [, program = '', output] = /^```js\n(.*?)^```\s+```text\n(.*?)^```/ms.exec(page) ?? []
-  expect(runFile('example.mjs', program).replaceAll('\\', '/')).toBe(output)
-})

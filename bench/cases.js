@@ -1,5 +1,6 @@
 import aborting from './suites/abort.js'
 import copying from './suites/copy.js'
+import dropIns from './suites/drop-ins.js'
 import globbing from './suites/glob.js'
 import hashing from './suites/hash.js'
 import mirroring from './suites/mirror.js'
@@ -29,6 +30,7 @@ import watchpoints from './suites/watchpoint.js'
 /** @type {Record<string, Case>} */
 export const cases = {
   ...watching,
+  ...dropIns,
   ...walking,
   ...globbing,
   ...hashing,

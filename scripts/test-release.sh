@@ -50,7 +50,7 @@ cp dist/watchpoint.node npm/linux-x64-gnu/
 node "$project/scripts/prepare-release.js" "$(node -p "require('./package.json').version")" https://example.com/watchpoint
 publish=(--registry "$registry" --loglevel warn)
 isolated npm-12 bash "$project/scripts/publish.sh" "${publish[@]}"
-mapfile -t dependencies < <(cd "$project" && npm ls --omit=dev --all --parseable | grep /node_modules/)
+mapfile -t dependencies < <(cd "$project" && npm ls --omit=dev --all --parseable --long | grep -v EXTRANEOUS | cut -d: -f1 | grep /node_modules/)
 for dependency in "${dependencies[@]}"; do
   isolated npm-12 npm publish "$dependency" --ignore-scripts "${publish[@]}"
 done
@@ -64,6 +64,39 @@ for manager in "${MANAGERS[@]}"; do
   enter_new_project "$scratch"
   isolated "$manager" "${manager%-*}" add watchpoint "${flags[@]}"
   isolated "$manager" bash -ec "$(declare -f try_package); try_package"
+done
+
+echo '== the overrides of docs/drop-ins.md reach a tool that asks for the real watchers'
+enter_new_project "$scratch"
+echo '{ "name": "tool", "version": "1.0.0", "dependencies": { "chokidar": "^3.6.0", "@parcel/watcher": "^2.6.0" } }' >package.json
+cat >index.js <<'END'
+require('@parcel/watcher').subscribe('.', () => {}).then(({ unsubscribe }) => unsubscribe())
+require('chokidar').watch('package.json', { persistent: false }).on('add', (path) => console.log(path))
+END
+isolated npm-12 npm publish "${publish[@]}"
+# Empty packages stand for the real ones. They are installed first, since npm may keep what a project has already.
+for release in chokidar:3.6.0 @parcel/watcher:2.6.0; do
+  enter_new_project "$scratch"
+  printf '{ "name": "%s", "version": "%s" }' "${release%:*}" "${release#*:}" >package.json
+  isolated npm-12 npm publish "${publish[@]}"
+done
+# Usage: first_block LANGUAGE
+first_block() {
+  sed -n "/^\`\`\`$1\$/,/^\`\`\`\$/{p;/^\`\`\`\$/q}" "$project/docs/drop-ins.md" | sed '1d;$d'
+}
+for manager in "${MANAGERS[@]}"; do
+  flags=()
+  [[ $manager == npm-* ]] || flags=(--config.minimum-release-age=0)
+  enter_new_project "$scratch"
+  isolated "$manager" "${manager%-*}" add tool "${flags[@]}"
+  if [[ $manager == npm-* ]]; then
+    node -p "JSON.stringify({ ...require('./package.json'), ...$(first_block json) })" >package.new
+    mv package.new package.json
+  else
+    first_block yaml >pnpm-workspace.yaml
+  fi
+  isolated "$manager" "${manager%-*}" install "${flags[@]}"
+  [[ $(isolated "$manager" node --input-type=commonjs -e "require('tool')") == package.json ]]
 done
 
 echo '== without optional dependencies, the first use names the command that mends it'
