@@ -12,6 +12,7 @@ const CAPABILITIES = [
   'copying',
   'disk-usage',
   'drop-ins',
+  'drop-ins',
   'duplicates',
   'filters',
   'glob',

@@ -11,7 +11,8 @@ const tools = join(project, 'scripts/reference')
 const page = join(project, 'docs/reference.md')
 const INTRODUCTION = `
 
-Every export of \`watchpoint\`. \`npm run docs\` makes this page from the doc comments, so edit those.`
+Every export of \`watchpoint\`. \`npm run docs\` makes this page from the doc comments, so edit those.
+[The drop-ins](drop-ins.md) have the exports of the libraries that they stand in for.`
 
 /** The page is long, so it opens with a link to each function and class. @param {string} text */
 function contents(text) {
