@@ -52,7 +52,7 @@ publish=(--registry "$registry" --loglevel warn)
 isolated npm-12 bash "$project/scripts/publish.sh" "${publish[@]}"
 mapfile -t dependencies < <(cd "$project" && npm ls --omit=dev --all --parseable --long | grep -v EXTRANEOUS | cut -d: -f1 | grep /node_modules/)
 for dependency in "${dependencies[@]}"; do
-  isolated npm-12 npm publish "$dependency" --ignore-scripts "${publish[@]}"
+  isolated npm-12 npm publish "$dependency" --tag latest --ignore-scripts "${publish[@]}"
 done
 [[ $(isolated npm-12 bash "$project/scripts/publish.sh" "${publish[@]}" | grep -vc 'is published already') == 0 ]]
 
