@@ -5,6 +5,7 @@ import * as check from './checks.js'
 import { HashError } from './errors.js'
 import type { EntryType } from './events.js'
 import type { HashBatch } from './native/binding.js'
+import { call } from './native/failure.js'
 import { Job } from './native/job.js'
 import { native } from './native/load.js'
 import { takeTurns } from './native/runtime.js'
@@ -50,19 +51,22 @@ export const hashChecks: check.Checks<HashFilesOptions> = {
 }
 
 function startOne(path: PathLike, options: HashOptions): Job<string> {
-  check.checkOptions(options, oneFileChecks)
   const input = { algorithm: options.algorithm, effort: effort(options) }
   return new Job(() => native().hashFile({ ...input, path: toPath(path) }), HashError, options)
 }
 
 /** A file's digest in lower-case hex. If its size or mtime changes while it is read, that is a `HashError`. */
 export async function hashFile(path: PathLike, options: HashOptions = {}): Promise<string> {
+  check.checkOptions(options, oneFileChecks)
   return startOne(path, options).result()
 }
 
 /** The blocking form of {@link hashFile}. */
 export function hashFileSync(path: PathLike, options: HashOptions = {}): string {
-  return startOne(path, options).resultSync()
+  check.checkOptions(options, oneFileChecks)
+  const needsJob = options.onProgress !== undefined || options.signal?.aborted
+  const digest = needsJob ? null : call(HashError, () => native().hashSmallFile(toPath(path), options.algorithm))
+  return digest ?? startOne(path, options).resultSync()
 }
 
 /** Paths cross to the core this many at a time. */

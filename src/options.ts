@@ -55,7 +55,7 @@ export interface ErrorOptions {
 
 /** Work that runs on several threads. */
 export interface ThreadOptions extends AbortOptions {
-  /** How many threads to use, up to 256. Default: one a core. */
+  /** How many threads to use, up to 256. Default: one a core, and more to read directories from a slow disk. */
   concurrency?: number | undefined
 }
 
@@ -125,8 +125,18 @@ function gitEnvironment(): Record<string, string> {
   )
 }
 
+const FILTER_OPTIONS = Object.keys(filterChecks) as (keyof FilterOptions)[]
+/** The filter of all calls that ask for none. Making one costs as much as a small walk does. */
+let emptyFilter: Filter | undefined
+
 /** @internal A malformed glob is a `TypeError`. */
 export function compileFilter(options: FilterOptions): Filter {
+  if (FILTER_OPTIONS.some((name) => options[name] !== undefined)) return newFilter(options)
+  emptyFilter ??= newFilter({})
+  return emptyFilter
+}
+
+function newFilter(options: FilterOptions): Filter {
   const { cwd, gitignore } = options
   const include = check.asArray(options.include ?? [])
   const ignore = check.asArray(options.ignore ?? [])

@@ -114,6 +114,11 @@ export class Job<T> {
     else this.#warnings.add(error)
   }
 
+  /** Gives a small job the moment that it needs to end, which is less than a trip through the event loop takes. */
+  waitBrieflyForEnd(): void {
+    this.#channel.waitBrieflyForEnd()
+  }
+
   /** Calls `wake` once, when {@link take} has something to do. It replaces an earlier one. */
   onMessage(wake: () => void): void {
     onMessage(this.#channel, wake)

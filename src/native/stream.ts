@@ -72,18 +72,28 @@ export function* streamSync<Batch, Item>(
   }
 }
 
+/** How many calls of {@link collect} are under way. */
+let collecting = 0
+
 /** All the items. `unpack` adds a batch's to the array that it is given. */
 export async function collect<Batch, Item>(
   job: Job<Batch>,
   unpack: (batch: Batch, into: Item[]) => void,
 ): Promise<Item[]> {
   const items: Item[] = []
-  for (let batch = await job.nextInTurn(); batch !== DONE; batch = await job.nextInTurn()) unpack(batch, items)
+  // The waits of many calls at once would add up to a stall.
+  if (++collecting === 1) job.waitBrieflyForEnd()
+  try {
+    for (let batch = await job.nextInTurn(); batch !== DONE; batch = await job.nextInTurn()) unpack(batch, items)
+  } finally {
+    collecting--
+  }
   return items
 }
 
 export function collectSync<Batch, Item>(job: Job<Batch>, unpack: (batch: Batch, into: Item[]) => void): Item[] {
   const items: Item[] = []
+  job.waitBrieflyForEnd()
   for (let batch = job.nextSync(); batch !== DONE; batch = job.nextSync()) unpack(batch, items)
   return items
 }

@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex};
 
 use crate::error::{Context, Error, Result};
-use crate::sync::wait_until;
+use crate::sync::{spin_until, wait_until};
 
 /// How many messages may wait for the host before [`Sender::send`] blocks.
 const BACKLOG: usize = 16;
@@ -132,6 +132,11 @@ impl Job {
     /// Waits for the work to stop, and says whether it has.
     pub fn wait_for_end(&self, deadline: Instant) -> bool {
         wait_until(&self.changed, self.state.lock(), Some(deadline), |state| state.ended).ended
+    }
+
+    /// Gives a small job the moment that it needs to end, so that the host need not be woken for its messages.
+    pub fn wait_briefly_for_end(&self) {
+        spin_until(|| self.state.lock().ended);
     }
 
     fn push(&self, message: Message<NextItem>) {

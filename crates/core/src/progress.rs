@@ -23,6 +23,10 @@ impl Effort {
     pub fn threads(&self) -> usize {
         crate::pool::threads(self.concurrency)
     }
+
+    pub fn scan_threads(&self) -> crate::pool::Threads {
+        crate::pool::Threads::for_scan(self.concurrency)
+    }
 }
 
 struct Count {

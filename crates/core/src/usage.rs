@@ -112,7 +112,8 @@ pub fn disk_usage(job: &Job, root: &[u8], options: &UsageOptions) -> Result<Vec<
 
 fn scan(root: &[u8], options: &UsageOptions, meter: &Meter) -> Result<Vec<Tally>> {
     let scanner = Scanner { filter: Arc::clone(&options.filter), stat: true };
-    let work = Work { job: meter.job, threads: options.effort.threads(), problem: &|error| meter.job.problem(error) };
+    let work =
+        Work { job: meter.job, threads: options.effort.scan_threads(), problem: &|error| meter.job.problem(error) };
     let follows_links = options.filter.options.follow_symlinks;
     let visit = |tally: &mut Tally, scope: &Scope, full: &[u8], found: &Found| {
         let Some(stat) = &found.stat else { return Ok(()) };

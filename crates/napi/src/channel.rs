@@ -160,6 +160,12 @@ impl UntypedChannel {
         self.0.take(env, job::deadline(Some(duration(timeout_ms))))
     }
 
+    /// Blocks until the job has ended, but for no more than a tenth of a millisecond.
+    #[napi(catch_unwind)]
+    pub fn wait_briefly_for_end(&self) {
+        self.0.job().wait_briefly_for_end();
+    }
+
     #[napi(catch_unwind)]
     pub fn cancel(&self) {
         self.0.job().cancel();

@@ -9,7 +9,7 @@ use watchpoint_core::hash::{self, Algorithm, FileHash, HashOptions, OnFailure, P
 use watchpoint_core::{job, pool};
 
 use crate::channel::Channel;
-use crate::convert::{EffortInput, JsPath, Numbers, choose};
+use crate::convert::{EffortInput, JsPath, Numbers, choose, or_throw};
 
 pub(crate) fn algorithm(name: Option<String>) -> Result<Algorithm> {
     name.map_or(Ok(Algorithm::default()), |name| choose(&name, &Algorithm::ALL.map(|known| (known.name(), known))))
@@ -27,6 +27,13 @@ pub fn hash_file(input: HashFileInput) -> Result<Channel<String>> {
     let algorithm = algorithm(input.algorithm)?;
     let hashed = pool::call(move |job| hash::hash_file(job, &input.path.0, algorithm, input.effort.into()));
     Ok(Channel::new(hashed, |digest| digest.to_string()))
+}
+
+/// Blocks, and starts no job. It gives null if the file is not small.
+#[napi(catch_unwind)]
+pub fn hash_small_file(env: &Env, path: JsPath, algorithm_name: Option<String>) -> Result<Option<JsPath>> {
+    let digest = or_throw(env, hash::hash_small_file(&path.0, algorithm(algorithm_name)?))?;
+    Ok(digest.map(|digest| JsPath(digest.to_string().into_bytes())))
 }
 
 #[napi(object, object_to_js = false)]

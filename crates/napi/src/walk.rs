@@ -5,7 +5,7 @@ use std::sync::Arc;
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
 use watchpoint_core::glob::{self, GlobOptions, Paths, Patterns, Plan};
-use watchpoint_core::job;
+use watchpoint_core::pool;
 use watchpoint_core::stat::Kind;
 use watchpoint_core::walk::{self as core, Entries, WalkOptions};
 
@@ -51,7 +51,7 @@ pub fn walk(input: WalkInput) -> Result<Channel<EntryBatch>> {
         shapes: Numbers(batch.shapes),
         stats: Numbers(batch.stats),
     };
-    Ok(Channel::new(job::stream(move |output| core::walk(output, &input.roots.split(), &options)), convert))
+    Ok(Channel::new(pool::stream(move |output| core::walk(output, &input.roots.split(), &options)), convert))
 }
 
 #[napi(object, object_to_js = false)]
@@ -101,7 +101,7 @@ impl GlobPlan {
             concurrency: input.concurrency.map(|count| count as usize),
         };
         let plan = Arc::clone(&self.0);
-        Ok(Channel::new(job::stream(move |output| glob::glob(output, &plan, &options)), |paths: Paths| {
+        Ok(Channel::new(pool::stream(move |output| glob::glob(output, &plan, &options)), |paths: Paths| {
             JsPath(paths.text)
         }))
     }

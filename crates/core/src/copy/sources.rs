@@ -81,7 +81,11 @@ pub fn scan(
         }
     }
     let unreadable = Mutex::new(Vec::new());
-    let work = Work { job: transfer.job, threads: transfer.threads(), problem: &|error| unreadable.lock().push(error) };
+    let work = Work {
+        job: transfer.job,
+        threads: transfer.settings.effort.scan_threads(),
+        problem: &|error| unreadable.lock().push(error),
+    };
     let mut items = Vec::new();
     for root in roots {
         let (source, length) = (root.from.clone(), items.len());

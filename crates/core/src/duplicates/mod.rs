@@ -89,7 +89,8 @@ pub fn find_duplicates(job: &Job, roots: &[Vec<u8>], options: &SearchOptions) ->
 /// Every name of a file that is large enough.
 fn scan(roots: &[Vec<u8>], options: &SearchOptions, meter: &Meter) -> Result<Vec<Candidate>> {
     let scanner = Scanner { filter: Arc::clone(&options.filter), stat: true };
-    let work = Work { job: meter.job, threads: options.effort.threads(), problem: &|error| meter.job.problem(error) };
+    let work =
+        Work { job: meter.job, threads: options.effort.scan_threads(), problem: &|error| meter.job.problem(error) };
     let counts = |stat: &Stat| stat.kind == Kind::File && stat.size >= options.min_size;
     let route = |is_link| if is_link { Route::ThroughLink } else { Route::Direct };
     let mut files = Vec::new();

@@ -62,8 +62,11 @@ impl Batch for Paths {
 
 /// Sends each path that matches, once.
 pub fn glob(output: &Sender<Paths>, plan: &Plan, options: &GlobOptions) -> Result<()> {
-    let work =
-        Work { job: output, threads: pool::threads(options.concurrency), problem: &|error| output.send_problem(error) };
+    let work = Work {
+        job: output,
+        threads: pool::Threads::for_scan(options.concurrency),
+        problem: &|error| output.send_problem(error),
+    };
     let may_repeat = plan.lookups.len() + plan.searches.len() > 1;
     let run = Run {
         plan,

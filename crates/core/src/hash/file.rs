@@ -3,6 +3,7 @@
 //! A file is read to its end, whatever size it claims, and is then checked for changes. A large file that is hashed
 //! with BLAKE3 is shared among threads; the other algorithms can only read in order.
 
+use std::cell::RefCell;
 use std::ops::Range;
 
 use super::buffer::{Open, ReadBuffer};
@@ -14,6 +15,13 @@ use crate::progress::{Effort, Meter};
 use crate::sys;
 
 const WHOLE_FILE: Range<u64> = 0..u64::MAX;
+/// Up to this size a file is hashed in about a millisecond, so nobody could want to stop that or to follow it.
+const LARGEST_SMALL_FILE: u64 = 512 * 1024;
+
+thread_local! {
+    /// For calls that hash one file each. Clearing a new buffer costs more than hashing a small file does.
+    static KEPT_READER: RefCell<Reader> = RefCell::default();
+}
 
 pub struct Hashed {
     pub digest: Digest,
@@ -86,7 +94,24 @@ pub fn hash_file(job: &Job, path: &[u8], algorithm: Algorithm, effort: Effort) -
     let meter = Meter::new(job, effort.progress);
     meter.stage("hash", 1, stat.size);
     let open = Open { file: &file, stat: &stat, path };
-    let hashed = Reader::default().hash_open(&open, algorithm, effort.threads(), &meter)?;
+    let hashed = KEPT_READER.with_borrow_mut(|reader| reader.hash_open(&open, algorithm, effort.threads(), &meter))?;
     meter.finish();
     Ok(hashed.digest)
+}
+
+/// Hashes a file on the calling thread. It gives `None` for one that is large enough to need [`hash_file`] and a job.
+pub fn hash_small_file(path: &[u8], algorithm: Algorithm) -> Result<Option<Digest>> {
+    let (file, stat) = sys::open_regular("hash", path)?;
+    // A file that claims to be empty may be one of the kernel's, which can go on for ever.
+    let is_small = match stat.size {
+        0 => sys::fill_at(&file, &mut [0], 0).is_ok_and(|count| count == 0),
+        size => size <= LARGEST_SMALL_FILE,
+    };
+    if !is_small {
+        return Ok(None);
+    }
+    let (open, job) = (Open { file: &file, stat: &stat, path }, Job::default());
+    let hashed =
+        KEPT_READER.with_borrow_mut(|reader| reader.hash_open(&open, algorithm, 1, &Meter::new(&job, false)))?;
+    Ok(Some(hashed.digest))
 }

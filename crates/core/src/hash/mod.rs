@@ -16,5 +16,5 @@ mod pieces;
 pub use buffer::Open;
 pub use cache::{Cache, Coverage};
 pub use digest::{Algorithm, Blake3Digest, Digest, hex};
-pub use file::{Hashed, Reader, hash_file};
+pub use file::{Hashed, Reader, hash_file, hash_small_file};
 pub use many::{FileHash, HashOptions, OnFailure, PathQueue, hash_files};

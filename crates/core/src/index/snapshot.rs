@@ -71,7 +71,7 @@ impl Snapshot {
         let (meter, threads) = (Meter::new(job, effort.progress), effort.threads());
         meter.stage("scan", 0, 0);
         let scanner = Scanner { filter, stat: true };
-        let work = Work { job, threads, problem: &|error| job.problem(error) };
+        let work = Work { job, threads: effort.scan_threads(), problem: &|error| job.problem(error) };
         let entry = |full: &[u8], stat: Stat| {
             if stat.kind == Kind::File {
                 meter.advance(full, 1, stat.size);

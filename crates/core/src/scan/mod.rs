@@ -36,7 +36,7 @@ pub fn is_fatal(error: &Error) -> bool {
 #[derive(Clone, Copy)]
 pub struct Work<'a> {
     pub job: &'a Job,
-    pub threads: usize,
+    pub threads: pool::Threads,
     pub problem: &'a (dyn Fn(Error) + Sync),
 }
 

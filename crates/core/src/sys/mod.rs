@@ -41,6 +41,7 @@ mod metadata;
 mod write;
 
 mod files;
+mod waits;
 
 pub use extents::*;
 pub use files::*;
@@ -52,4 +53,5 @@ pub use open::*;
 pub use status::*;
 pub use types::*;
 pub use volume::*;
+pub use waits::*;
 pub use write::*;

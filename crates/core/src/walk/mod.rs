@@ -34,8 +34,11 @@ pub struct WalkOptions {
 /// Sends the entries below the roots, each once, and each directory before its contents.
 pub fn walk(output: &Sender<Entries>, roots: &[Vec<u8>], options: &WalkOptions) -> Result<()> {
     let scanner = Scanner { filter: Arc::clone(&options.filter), stat: options.stat };
-    let work =
-        Work { job: output, threads: pool::threads(options.concurrency), problem: &|error| output.send_problem(error) };
+    let work = Work {
+        job: output,
+        threads: pool::Threads::for_scan(options.concurrency),
+        problem: &|error| output.send_problem(error),
+    };
     let (batcher, roots) = (Batcher::new(output), Roots::new(roots));
     let visit = |entries: &mut Entries, depth, full: &[u8], found: &Found| {
         if options.kinds.as_ref().is_some_and(|kinds| !kinds.contains(&found.kind)) || roots.is_repeat(full) {

@@ -155,7 +155,10 @@ pub fn scan(
         .skip_hidden(false)
         .follow_links(scanner.filter.options.follow_symlinks)
         // A pool of its own: on a shared one jwalk gives up after a busy second.
-        .parallelism(if work.threads == 1 { Parallelism::Serial } else { Parallelism::RayonNewPool(work.threads) })
+        .parallelism(match work.threads.usual() {
+            1 => Parallelism::Serial,
+            threads => Parallelism::RayonNewPool(threads),
+        })
         .root_read_dir_state(Carried(Some(root_scope)))
         .process_read_dir(move |depth, _, scope, children| {
             if let (Some(_), Some(scope)) = (depth, &mut scope.0) {

@@ -47,7 +47,7 @@ pub fn rescan_dirty(parts: &mut Parts, hard_links: &mut HardLinks, job: &Job) ->
         return Ok(());
     }
     let rescan = Mutex::new(rescan);
-    pool::run_batches(pool::threads(None), scanner.batch_size(), tasks, |(), tasks, more_tasks| {
+    pool::run_batches(pool::Threads::for_scan(None), scanner.batch_size(), tasks, |(), tasks, more_tasks| {
         let listings = read(tasks, &scanner, source, job)?;
         job.check()?;
         let mut rescan = rescan.lock();
