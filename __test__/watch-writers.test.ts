@@ -4,7 +4,7 @@ import { execFileSync } from 'node:child_process'
 import * as fs from 'node:fs'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { Snapshot, takeSnapshot, watch, watchRaw, watchSync } from 'watchpoint'
-import { cli, inNode, needs, start } from './support/processes.js'
+import { cli, inNode, needs, node, start } from './support/processes.js'
 import { collect, following, tree, watching } from './support/tree.js'
 
 const NEVER = 600_000
@@ -217,4 +217,50 @@ test('a snapshot reports progress, and the watch command has the new flags', asy
   await expect
     .poll(command.json)
     .toMatchObject([{ size: 2 }, { size: 3 }, { kind: 'modified', path: t.at('R/b'), size: 1 }])
+})
+
+test('a file that is saved atomically again and again holds back no other', async (context) => {
+  needs(context, 'Linux')
+  const t = tree({ status: '' })
+  const w = await following(t, { debounceMs: 200, maxWaitMs: NEVER })
+  let saves = 0
+  const saver = setInterval(() => {
+    t.write(`status.${++saves}`)
+    t.move(`status.${saves}`, 'status')
+  }, 5)
+  onTestFinished(() => clearInterval(saver))
+  await expect.poll(() => saves).toBeGreaterThan(60)
+  t.write('saved')
+  await w.sees('created saved')
+})
+
+test("another user's upload is held while it waits for its first byte", async (context) => {
+  needs(context, 'Linux', 'root')
+  const t = tree({ 'drop/': '' })
+  fs.chmodSync(t.root, 0o755)
+  fs.chmodSync(t.at('drop'), 0o777)
+  const watcher = node(
+    async ({ wp, becomeNobody, root }) => {
+      becomeNobody()
+      const watcher = wp.watch(root, { stat: true, awaitWriteFinish: { quietMs: 20 } })
+      await watcher.ready
+      console.log('"ready"')
+      for await (const { path, stat } of watcher) console.log(JSON.stringify([path.slice(root.length + 1), stat.size]))
+    },
+    { root: t.at('drop') },
+  )
+  await expect.poll(() => watcher.json()).toEqual(['ready'])
+  const upload = fs.openSync(t.at('drop/upload'), 'w')
+  // Only quiet releases a file that was moved in, so the upload has been quiet for long enough too.
+  t.write('clock', 'x')
+  t.move('clock', 'drop/clock')
+  await expect.poll(() => watcher.json()).toContainEqual(['clock', 1])
+  fs.writeSync(upload, 'whole')
+  fs.closeSync(upload)
+  await expect
+    .poll(() => watcher.json().slice(1))
+    .toEqual([
+      ['clock', 1],
+      ['upload', 5],
+    ])
 })

@@ -69,7 +69,7 @@ pub struct Ancestors {
     polled: HashSet<PathId>,
     /// For some directories, a path that is a file in it and whose watches are up to date. Another file there needs
     /// the same ones, and takes references to them without a system call. Bundlers add files by the thousand.
-    siblings: HashMap<Vec<u8>, PathId>,
+    reusable_by_directory: HashMap<Vec<u8>, PathId>,
 }
 
 impl Ancestors {
@@ -78,12 +78,12 @@ impl Ancestors {
     ///
     /// Only changes after this call raise hints, so the caller must look at the path afterwards.
     pub fn watch(&mut self, source: &Source, id: PathId, target: &[u8], dependencies: impl FnOnce() -> Vec<Vec<u8>>) {
-        // A path is watched again because something on its way may have changed, so this empties `siblings`.
+        // A path is watched again because something on its way may have changed, so this empties `reusable_by_directory`.
         let old = self.forget(id);
         let (directory, name) = path::split(target);
         let mut new =
             NewWatches { source, watches: Vec::new(), is_complete: source.is_exact(), has_changed_meanwhile: false };
-        let sibling = self.siblings.get(directory).and_then(|sibling| self.by_path.get(sibling));
+        let sibling = self.reusable_by_directory.get(directory).and_then(|sibling| self.by_path.get(sibling));
         let has_sibling = sibling.is_some();
         if !sibling.is_some_and(|sibling| new.add_file_beside(target, sibling)) {
             let steps = new.add_path(target, Role::Target);
@@ -92,7 +92,7 @@ impl Ancestors {
                     // If the path itself is a symlink, the way goes on past its directory.
                     let is_plain = way.iter().all(|step| !(step.found(Kind::Symlink) && step.name == name));
                     if is_plain && new.is_complete && !new.has_changed_meanwhile && !has_sibling {
-                        self.siblings.insert(directory.to_vec(), id);
+                        self.reusable_by_directory.insert(directory.to_vec(), id);
                     }
                 }
                 _ => {
@@ -117,8 +117,8 @@ impl Ancestors {
     pub fn forget(&mut self, id: PathId) -> Vec<WatchRef> {
         self.polled.remove(&id);
         let Some(watches) = self.by_path.remove(&id) else { return Vec::new() };
-        if !self.siblings.is_empty() {
-            self.siblings = HashMap::new();
+        if !self.reusable_by_directory.is_empty() {
+            self.reusable_by_directory = HashMap::new();
         }
         for (origin, role) in watches.iter().flat_map(Watch::origins) {
             let Some(affected) = self.by_origin.get_mut(&origin) else { continue };

@@ -4,7 +4,7 @@
 //! pending, and those that the consumer has no use for are dropped.
 
 use super::changes::PendingChanges;
-use super::digests::Digests;
+use super::digests::{Comparison, Digests};
 use super::options::WatchOptions;
 use super::write_finish::WriteFinish;
 use crate::error::Result;
@@ -50,7 +50,7 @@ impl Delivery<'_> {
         };
         self.put_back(held);
         events.retain(|event| {
-            let has_same_content = self.digests.apply(event, digests.next().flatten());
+            let has_same_content = self.digests.apply(event, digests.next().flatten()) == Comparison::Same;
             let has_new_attributes =
                 || event.before.zip(event.after).is_some_and(|(old, new)| !old.same_attributes(&new));
             self.options.reports(event) && (!has_same_content || self.options.attributes && has_new_attributes())

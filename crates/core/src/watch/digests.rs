@@ -4,8 +4,8 @@
 //! Where there is no inotify to say that such a change was a `chmod` and not a write, only the content can tell, and a
 //! handler that sets each reported file's mode would otherwise call itself for ever.
 //!
-//! A file is hashed just before its event is sent. So the consumer reads that content or a later one, and a later
-//! one has a change of its own. A file that can't be hashed has no digest, and its next change is always reported.
+//! A file is hashed just before its event is sent. So the consumer reads that content or a later one. A later one has
+//! an event of its own, unless the bytes are put back before the next pass. A file that can't be hashed has no digest, and its next change is always reported.
 
 use hashbrown::HashMap;
 
@@ -22,7 +22,14 @@ use crate::sys::{self, Links};
 
 /// A change of the ctime alone is worth a hash only this soon after the change before it. So a `chmod -R` of an old
 /// tree reads no content.
-const FEEDBACK_WITHIN: i64 = 3600 * SECOND;
+const OWN_CHMOD_WITHIN: i64 = 3600 * SECOND;
+
+/// How an event's content compares with what was last reported for its path.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Comparison {
+    Same,
+    NewOrUnknown,
+}
 
 /// Which files have digests.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -94,21 +101,22 @@ impl Digests {
             (EventKind::Modified, Some(old))
                 if old.same_file(&new) && (old.size, old.mtime) == (new.size, new.mtime) =>
             {
-                let may_be_feedback = (1..FEEDBACK_WITHIN).contains(&new.ctime.saturating_sub(old.ctime));
-                may_be_feedback && old.same_attributes(&new) || self.by_path.contains_key(&event.path)
+                let may_be_handlers_chmod = (1..OWN_CHMOD_WITHIN).contains(&new.ctime.saturating_sub(old.ctime));
+                may_be_handlers_chmod && old.same_attributes(&new) || self.by_path.contains_key(&event.path)
             }
             _ => false,
         }
     }
 
-    /// Records what an event tells the consumer, and returns whether the event is a modification to the same content.
-    pub fn apply(&mut self, event: &Event, digest: Option<Blake3Digest>) -> bool {
+    /// Records what an event tells the consumer. Only a modification can have the same content.
+    pub fn apply(&mut self, event: &Event, digest: Option<Blake3Digest>) -> Comparison {
         let digest = if event.kind == EventKind::Moved { self.by_path.remove(&event.old_path) } else { digest };
         let previous = match digest {
             Some(digest) => self.by_path.insert(event.path.clone(), digest),
             None => self.by_path.remove(&event.path),
         };
-        event.kind == EventKind::Modified && digest.is_some() && digest == previous
+        let is_same = event.kind == EventKind::Modified && digest.is_some() && digest == previous;
+        if is_same { Comparison::Same } else { Comparison::NewOrUnknown }
     }
 }
 

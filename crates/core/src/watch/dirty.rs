@@ -11,7 +11,7 @@ use super::index::Index;
 use super::source::{Hint, Mask};
 use super::write_finish::Writer;
 use crate::filter::gitignore;
-use crate::index::meta::Identity;
+use crate::index::meta::{Identity, Meta};
 use crate::index::tree::{Name, NodeId};
 
 /// What the hints for one name add up to.
@@ -24,6 +24,8 @@ pub struct Marks {
     /// The latest hint was a deletion or a move away.
     pub was_removed: bool,
     pub writer: Writer,
+    /// The name was created, and not renamed to.
+    pub was_created: bool,
     /// The mode, the owner or another attribute was set, perhaps to what it was already.
     pub were_attributes_set: bool,
     /// If the file was renamed to this name, the identity that the index has for it under its old name.
@@ -31,6 +33,12 @@ pub struct Marks {
 }
 
 impl Marks {
+    /// A new, empty file that has not been closed is open, waiting for its first byte. A new hard link is never closed.
+    pub fn writer_of(&self, meta: &Meta) -> Writer {
+        let awaits_first_byte = self.writer == Writer::Unknown && self.was_created && meta.size == 0 && meta.links == 1;
+        if awaits_first_byte { Writer::Open } else { self.writer }
+    }
+
     fn note(&mut self, hint: &Hint) {
         self.were_attributes_set |= hint.has(Mask::ATTRIB);
         if hint.has(Mask::MODIFY) {
@@ -103,6 +111,7 @@ impl DirtySet {
             let carried = if hint.has(Mask::MOVED_TO) { self.renames.remove(&hint.cookie) } else { None };
             let was_removed = hint.has(Mask::NAME_REMOVED);
             *marks = Marks { depth: Depth::Recursive, was_removed, ..carried.unwrap_or_default() };
+            marks.was_created |= hint.has(Mask::CREATE);
         }
     }
 
@@ -125,6 +134,7 @@ impl DirtySet {
         self.evidence.lost_since = Some(self.evidence.lost_since.map_or(since, |earlier| earlier.min(since)));
         for marks in self.names.values_mut().chain(self.paths.values_mut()) {
             marks.writer = Writer::Unknown;
+            marks.was_created = false;
             marks.were_attributes_set = false;
         }
     }

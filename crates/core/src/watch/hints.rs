@@ -18,12 +18,20 @@ use crate::sys::{self, Links};
 
 /// What a batch of hints amounted to.
 #[derive(Default)]
-pub struct Activity {
-    /// What the hints were about. With an empty name it is the node itself.
-    pub touched: Vec<Child>,
+pub struct HintSummary {
+    pub touched: Vec<Touched>,
     /// Something else was made dirty, as by an overflow or a mount.
     pub has_other_changes: bool,
     pub has_new_directory: bool,
+}
+
+/// What a hint was about.
+#[derive(PartialEq, Eq)]
+pub struct Touched {
+    /// With an empty name it is the node itself.
+    pub child: Child,
+    /// The name has come and gone without entering the index, as a temporary file's does.
+    pub was_temporary: bool,
 }
 
 /// Lasts for one batch of hints.
@@ -35,7 +43,7 @@ pub struct HintReader<'a> {
     dirty: &'a mut DirtySet,
     /// Names that were written, but that the filter leaves out.
     filtered_writes: HashSet<Child>,
-    activity: Activity,
+    summary: HintSummary,
 }
 
 impl<'a> HintReader<'a> {
@@ -53,11 +61,11 @@ impl<'a> HintReader<'a> {
             ancestors,
             dirty,
             filtered_writes: HashSet::new(),
-            activity: Activity::default(),
+            summary: HintSummary::default(),
         }
     }
 
-    pub fn read(mut self, hints: &[Hint]) -> Activity {
+    pub fn read(mut self, hints: &[Hint]) -> HintSummary {
         for hint in hints {
             if hint.has(Mask::MOUNT) {
                 self.read_mount(&hint.name);
@@ -69,16 +77,18 @@ impl<'a> HintReader<'a> {
             }
         }
         self.check_filtered_writes();
-        self.activity
+        self.summary
     }
 
     fn note_activity(&mut self, directory: NodeId, name: &[u8], hint: &Hint) {
-        let child = Child { directory, name: name.into() };
+        let was_temporary =
+            hint.has(Mask::NAME_REMOVED) && !name.is_empty() && self.index.tree().child(directory, name).is_none();
+        let touched = Touched { child: Child { directory, name: name.into() }, was_temporary };
         // A file's create, modify and close mostly follow each other directly.
-        if self.activity.touched.last() != Some(&child) {
-            self.activity.touched.push(child);
+        if self.summary.touched.last() != Some(&touched) {
+            self.summary.touched.push(touched);
         }
-        self.activity.has_new_directory |= hint.has(Mask::NAME_ADDED) && hint.has(Mask::IS_DIRECTORY);
+        self.summary.has_new_directory |= hint.has(Mask::NAME_ADDED) && hint.has(Mask::IS_DIRECTORY);
     }
 
     /// Deals with a hint about something on the way to a root or a followed symlink.
@@ -165,7 +175,7 @@ impl<'a> HintReader<'a> {
             let Ok(stat) = sys::stat(&path::join(&tree.path(directory), &name), Links::Keep) else { continue };
             if stat.links > 1 && tree.with_inode(stat.inode).next().is_some() {
                 self.dirty.check_written_inode(self.index, stat.inode);
-                self.activity.has_other_changes = true;
+                self.summary.has_other_changes = true;
             }
         }
     }
@@ -176,7 +186,7 @@ impl<'a> HintReader<'a> {
         for id in self.ancestors.paths() {
             if path::real(&self.index.tree().path(id)).map_or(true, |real| path::overlap(&real, mount_point)) {
                 self.dirty.resolve(id, Depth::Recursive);
-                self.activity.has_other_changes = true;
+                self.summary.has_other_changes = true;
             }
         }
     }

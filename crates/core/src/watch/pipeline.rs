@@ -20,7 +20,7 @@ use super::delivery::{Delivery, Selection};
 use super::depth::Depth;
 use super::digests::{Compare, Digests};
 use super::dirty::DirtySet;
-use super::hints::{Activity, HintReader};
+use super::hints::{HintReader, HintSummary};
 use super::index::Index;
 use super::listing::{self, ListedEntry};
 use super::messages::Stats;
@@ -60,7 +60,7 @@ pub struct Pipeline {
 
 impl Pipeline {
     pub fn new(source: Source, options: &WatchOptions) -> Self {
-        let lookup = if source.is_inexact() { Lookup::AlsoOtherSpellings } else { Lookup::Exact };
+        let lookup = if source.has_approximate_hints() { Lookup::AlsoOtherSpellings } else { Lookup::Exact };
         Self {
             source,
             dirty: DirtySet::default(),
@@ -96,9 +96,9 @@ impl Pipeline {
 
     // From hints and timers to the dirty set.
 
-    pub fn read_hints(&mut self, batch: &HintBatch) -> Activity {
+    pub fn read_hints(&mut self, batch: &HintBatch) -> HintSummary {
         let reader = HintReader::new(&self.source, &self.index, &self.coverage, &self.ancestors, &mut self.dirty);
-        let mut activity = reader.read(&batch.hints);
+        let mut summary = reader.read(&batch.hints);
         if let Some(since) = batch.lost_since {
             self.dirty.record_overflow(since);
             if let Some(write_finish) = &mut self.write_finish {
@@ -106,9 +106,9 @@ impl Pipeline {
             }
             self.source.forget_devices();
             self.mark_everything();
-            activity.has_other_changes = true;
+            summary.has_other_changes = true;
         }
-        activity
+        summary
     }
 
     /// Has the next pass compare everything with the disk.
@@ -137,7 +137,7 @@ impl Pipeline {
     /// Makes sure that the hints so far and the next pass find every change made before this call.
     pub fn mark_for_drain(&mut self, options: &WatchOptions) {
         let is_small = self.index.tree().shown_count() < options.full_drain_below;
-        if self.source.is_inexact() && (is_small || !self.source.synchronize()) {
+        if self.source.has_approximate_hints() && (is_small || !self.source.synchronize()) {
             return self.mark_everything();
         }
         self.mark_polled();
@@ -255,14 +255,14 @@ impl Pipeline {
     // From pending changes to events.
 
     /// Unless inotify covers everything, sleeps until a write could no longer go unnoticed. See [`TickGuard`].
-    pub fn guard_against_missed_writes(&mut self) {
+    pub fn sleep_past_tick_unless_exact(&mut self) {
         if !self.source.is_exact() || self.coverage.has_polled() || self.ancestors.has_polled() {
             self.tick_guard.wait();
         }
     }
 
     /// The same whatever the source, before a checkpoint: no hint will tell the next watcher of a write.
-    pub fn guard_checkpoint(&mut self) {
+    pub fn sleep_past_tick(&mut self) {
         self.tick_guard.wait();
     }
 
@@ -276,14 +276,14 @@ impl Pipeline {
         if self.changes.is_empty() {
             return Ok(None);
         }
-        self.guard_against_missed_writes();
+        self.sleep_past_tick_unless_exact();
         let write_finish = self.write_finish.as_ref();
         let delivery = Delivery { options, changes: &mut self.changes, digests: &mut self.digests, write_finish };
         let events = delivery.take_events(job, selection)?;
         if events.is_empty() {
             return Ok(None);
         }
-        if self.source.is_inexact() {
+        if self.source.has_approximate_hints() {
             self.recent_files.note(&events);
         }
         let batch = Arc::<[Event]>::from(events);
@@ -304,7 +304,7 @@ impl Pipeline {
 
     /// Marks in the index the writes that hints have shown, so that checkpoints have them, without reading the disk.
     pub fn keep_hinted_writes(&mut self) {
-        self.pass();
+        self.pass().apply_evidence();
     }
 
     /// The tree as the first `handed_out` events describe it.

@@ -7,6 +7,9 @@
 //! A key that keeps being active, such as a log, would hold the window open for everyone. So such a key is marked as
 //! busy. It no longer extends the window, and has a deadline of its own instead: it is released when it goes quiet
 //! itself, or when it has waited the longest wait.
+//!
+//! A file that is saved atomically again and again has a new temporary name each time, and none of those ever becomes
+//! busy. So the caller can withdraw a key whose activity came to nothing, which takes back its extension.
 
 use std::hash::Hash;
 use std::time::{Duration, Instant};
@@ -27,18 +30,33 @@ pub enum Due {
     Everything,
 }
 
-#[derive(Clone, Copy)]
 struct Window {
     opened: Instant,
-    extended: Instant,
+    /// The latest activity of each key that is not busy, oldest first. `None` has been withdrawn or superseded.
+    extensions: Vec<Option<Instant>>,
 }
 
-struct Activity {
+impl Window {
+    fn extended(&self) -> Instant {
+        self.extensions.last().copied().flatten().unwrap_or(self.opened)
+    }
+
+    fn take_back(&mut self, extension: Option<usize>) {
+        if let Some(slot) = extension.and_then(|index| self.extensions.get_mut(index)) {
+            *slot = None;
+        }
+        while self.extensions.pop_if(|slot| slot.is_none()).is_some() {}
+    }
+}
+
+struct KeyState {
     latest: Instant,
     /// Since this time the key has had no pause as long as the quiet period.
     burst_began: Instant,
     bursts: u8,
     is_busy: bool,
+    /// Its place among the open window's extensions.
+    extension: Option<usize>,
     /// The time of its first activity that has not been released.
     waiting_since: Option<Instant>,
     /// It is busy and has been released, but the caller has not delivered it yet.
@@ -49,7 +67,7 @@ pub struct Debouncer<K> {
     quiet: Duration,
     max_wait: Duration,
     window: Option<Window>,
-    keys: HashMap<K, Activity>,
+    keys: HashMap<K, KeyState>,
     /// No busy key is due before this.
     next_busy_check: Option<Instant>,
     due: Due,
@@ -62,28 +80,41 @@ impl<K: Hash + Eq> Debouncer<K> {
 
     /// Records activity. The key is made only if it is needed.
     pub fn record(&mut self, key: impl FnOnce() -> K, now: Instant) {
-        // Otherwise each window has a fixed length, and no key can delay another.
-        let can_be_extended = !self.quiet.is_zero() && self.quiet < self.max_wait;
-        match can_be_extended.then(|| self.record_key(key(), now)).flatten() {
-            Some(deadline) => self.next_busy_check = Some(self.next_busy_check.map_or(deadline, |at| at.min(deadline))),
-            None => self.window = Some(Window { opened: self.window.map_or(now, |it| it.opened), extended: now }),
+        if self.has_fixed_windows() {
+            self.window.get_or_insert(Window { opened: now, extensions: Vec::new() });
+        } else {
+            self.record_key(key(), now);
         }
     }
 
-    /// Returns the key's own deadline if it is busy.
-    fn record_key(&mut self, key: K, now: Instant) -> Option<Instant> {
-        let new = || Activity {
+    /// Forgets a key whose activity came to nothing, so that it keeps no window open. A busy key keeps none anyway.
+    pub fn withdraw(&mut self, key: &K) {
+        if self.keys.get(key).is_some_and(|state| !state.is_busy)
+            && let Some((state, window)) = self.keys.remove(key).zip(self.window.as_mut())
+        {
+            window.take_back(state.extension);
+        }
+    }
+
+    /// With no quiet period, or one of at least the longest wait, nothing can extend a window and keys do not matter.
+    fn has_fixed_windows(&self) -> bool {
+        self.quiet.is_zero() || self.quiet >= self.max_wait
+    }
+
+    fn record_key(&mut self, key: K, now: Instant) {
+        let new = || KeyState {
             latest: now,
             burst_began: now,
             bursts: 1,
             is_busy: false,
+            extension: None,
             waiting_since: None,
             is_released: false,
         };
         let activity = self.keys.entry(key).or_insert_with(new);
         let pause = now.saturating_duration_since(activity.latest);
         if pause >= self.max_wait && activity.waiting_since.is_none() {
-            *activity = new();
+            *activity = KeyState { extension: activity.extension.filter(|_| !activity.is_busy), ..new() };
         } else if pause >= self.quiet {
             activity.burst_began = now;
             activity.bursts = activity.bursts.saturating_add(1);
@@ -91,7 +122,15 @@ impl<K: Hash + Eq> Debouncer<K> {
         activity.latest = now;
         activity.is_busy |= activity.bursts > MOST_BURSTS || now > activity.burst_began + self.quiet;
         let waiting_since = *activity.waiting_since.get_or_insert(now);
-        activity.is_busy.then(|| (now + self.quiet).min(waiting_since + self.max_wait))
+        if activity.is_busy {
+            let deadline = (now + self.quiet).min(waiting_since + self.max_wait);
+            self.next_busy_check = Some(self.next_busy_check.map_or(deadline, |at| at.min(deadline)));
+            return;
+        }
+        let window = self.window.get_or_insert(Window { opened: now, extensions: Vec::new() });
+        window.take_back(activity.extension);
+        activity.extension = Some(window.extensions.len());
+        window.extensions.push(Some(now));
     }
 
     /// When to call [`Self::release`] next.
@@ -100,7 +139,7 @@ impl<K: Hash + Eq> Debouncer<K> {
     }
 
     fn window_end(&self) -> Option<Instant> {
-        self.window.map(|window| (window.extended + self.quiet).min(window.opened + self.max_wait))
+        self.window.as_ref().map(|window| (window.extended() + self.quiet).min(window.opened + self.max_wait))
     }
 
     /// Releases what has gone quiet or has waited long enough, and returns what this call has made due.
@@ -117,7 +156,7 @@ impl<K: Hash + Eq> Debouncer<K> {
         };
         if self.window.is_none() {
             // A busy key is remembered through a delivery, or it would extend each new window.
-            let is_recent = |activity: &Activity| now < activity.latest + self.max_wait;
+            let is_recent = |activity: &KeyState| now < activity.latest + self.max_wait;
             self.keys.retain(|_, it| it.is_busy && (it.waiting_since.is_some() || it.is_released || is_recent(it)));
             self.keys.shrink_to_fit();
         }
@@ -153,7 +192,7 @@ impl<K: Hash + Eq> Debouncer<K> {
     }
 
     /// For something that has had its own wait. It goes out at once, or with the open window if there is one.
-    pub fn release_unless_window_is_open(&mut self) {
+    pub fn release_now_or_with_window(&mut self) {
         if self.window.is_none() {
             self.due = Due::Everything;
         }
@@ -195,7 +234,7 @@ mod tests {
             let now = start + Duration::from_millis(time);
             for key in active_at(time) {
                 debouncer.record(|| key.clone(), now);
-                pending.insert(key);
+                if key.ends_with(".tmp") { debouncer.withdraw(&key) } else { _ = pending.insert(key) }
             }
             if debouncer.deadline().is_none_or(|deadline| deadline > now) {
                 continue;
@@ -252,6 +291,16 @@ mod tests {
             when([(time.is_multiple_of(10) && time <= 1500, "log".into()), (is_in_burst(time), time.to_string())])
         };
         assert_eq!(batches(log_and_burst), at(&[(1000, "log"), (1149, "200 keys"), (1550, "log")]));
+    }
+
+    #[test]
+    fn withdrawn_keys_hold_back_no_other() {
+        let atomic_saves = |time: u64| {
+            let is_saved = time.is_multiple_of(20);
+            when([(is_saved, format!("{time}.tmp")), (is_saved, "status".into()), (time == 305, "save".into())])
+        };
+        let save = batches(atomic_saves).into_iter().find(|(_, batch)| batch.contains("save"));
+        assert_eq!(save.map(|(time, _)| time), Some(355));
     }
 
     #[test]

@@ -18,7 +18,7 @@ use timer::Timer;
 
 use super::control::Control;
 use super::delivery::Selection;
-use super::hints::Activity;
+use super::hints::{HintSummary, Touched};
 use super::index::Reporting;
 use super::messages::{AddRequest, Command, Output};
 use super::options::{Backend, WatchOptions};
@@ -34,13 +34,15 @@ use crate::path;
 const MOST_DIRTY: usize = 1 << 16;
 /// A watcher that may not keep its thread gives it up after this long with nothing to do.
 const IDLE_AFTER: Duration = Duration::from_millis(20);
+/// The debouncer's key for changes that have no path of their own.
+const NO_PATH: Vec<u8> = Vec::new();
 
 pub struct Engine {
     options: WatchOptions,
     control: Arc<Control>,
     output: Arc<Sender<Output>>,
     pipeline: Pipeline,
-    /// Its keys are paths. The empty path stands for changes that have no path of their own.
+    /// Its keys are paths.
     debouncer: Debouncer<Vec<u8>>,
     poll_timer: Timer,
     verify_timer: Option<Timer>,
@@ -109,9 +111,9 @@ impl Engine {
             if hints.is_empty() && idle_at.is_some() {
                 return Ok(deadline);
             }
-            let activity = self.read_hints(&hints);
+            let summary = self.read_hints(&hints);
             // The sooner a new directory is watched, the more of the closes in it are seen.
-            let is_urgent = activity.has_new_directory && self.options.await_write_finish.is_some();
+            let is_urgent = summary.has_new_directory && self.options.await_write_finish.is_some();
             if is_urgent || self.pipeline.dirty_count() > MOST_DIRTY {
                 self.reconcile()?;
             }
@@ -132,15 +134,20 @@ impl Engine {
         deadlines.into_iter().flatten().min()
     }
 
-    fn read_hints(&mut self, hints: &HintBatch) -> Activity {
-        let (activity, now) = (self.pipeline.read_hints(hints), Instant::now());
-        for child in &activity.touched {
-            self.debouncer.record(|| path::join(&self.pipeline.path_of(child.directory), &child.name), now);
+    fn read_hints(&mut self, hints: &HintBatch) -> HintSummary {
+        let (summary, now) = (self.pipeline.read_hints(hints), Instant::now());
+        for Touched { child, was_temporary } in &summary.touched {
+            let full = || path::join(&self.pipeline.path_of(child.directory), &child.name);
+            // Even a name that is withdrawn opens a window, so that a pass takes it out of the dirty set.
+            self.debouncer.record(full, now);
+            if *was_temporary {
+                self.debouncer.withdraw(&full());
+            }
         }
-        if activity.has_other_changes {
-            self.debouncer.record(Vec::new, now);
+        if summary.has_other_changes {
+            self.debouncer.record(|| NO_PATH, now);
         }
-        activity
+        summary
     }
 
     /// Reads every hint that the OS has queued so far, without waiting for more.
@@ -160,7 +167,7 @@ impl Engine {
         if self.pipeline.next_write_review().is_some_and(|at| at <= now) {
             self.catch_up_with_source();
             if self.pipeline.review_held_files(&self.output, now)? > 0 {
-                self.debouncer.release_unless_window_is_open();
+                self.debouncer.release_now_or_with_window();
             }
             self.after_pass();
         }
@@ -249,7 +256,7 @@ impl Engine {
     }
 
     fn prepare_checkpoint(&mut self) {
-        self.pipeline.guard_checkpoint();
+        self.pipeline.sleep_past_tick();
         self.catch_up_with_source();
         self.pipeline.keep_hinted_writes();
     }
@@ -283,7 +290,7 @@ impl Engine {
         self.reconcile()?;
         self.pipeline.remove_roots(paths);
         self.after_pass();
-        self.debouncer.release_unless_window_is_open();
+        self.debouncer.release_now_or_with_window();
         self.pipeline.filter().check()
     }
 
@@ -312,13 +319,13 @@ impl Engine {
         for &root in roots {
             setup::warn_of_mistakes(&self.pipeline.path_of(root), self.pipeline.filter(), &self.output);
         }
-        self.pipeline.guard_against_missed_writes();
+        self.pipeline.sleep_past_tick_unless_exact();
         self.pipeline.hash_known_files(&self.output, roots)?;
         self.after_pass();
         if self.options.list_new_roots {
             self.pipeline.list(roots, |part| self.output.send_now(Output::Listing(part)));
         }
-        self.debouncer.release_unless_window_is_open();
+        self.debouncer.release_now_or_with_window();
         Ok(())
     }
 }

@@ -59,7 +59,7 @@ pub struct Pass<'a> {
 }
 
 impl<'a> Pass<'a> {
-    /// Begins by marking in the index the files that hints have shown to be written or unlinked.
+    /// Begins with [`Self::apply_evidence`].
     pub fn new(parts: Parts<'a>) -> Self {
         let mut pass = Self { parts, hard_links: HardLinks::default(), new_identities: HashMap::new() };
         pass.apply_evidence();
@@ -152,7 +152,7 @@ impl<'a> Pass<'a> {
         self.parts.index.tree_mut().recycle();
     }
 
-    fn apply_evidence(&mut self) {
+    pub fn apply_evidence(&mut self) {
         let (mut evidence, index) = (self.parts.dirty.take_evidence(), &mut *self.parts.index);
         if let Some(since) = evidence.lost_since {
             // A write whose hint was lost leaves the timestamps as they were only if those are about as recent.
@@ -215,7 +215,7 @@ impl<'a> Pass<'a> {
         }
         match parent {
             Some(directory) if index.scope(directory).is_some() => {
-                self.check_siblings(&[(Child { directory, name }, marks)])?
+                self.check_names_in_directory(&[(Child { directory, name }, marks)])?
             }
             _ => self.check_root(id, &full, marks),
         }
@@ -258,14 +258,14 @@ impl<'a> Pass<'a> {
         for siblings in names.chunk_by(|(a, _), (b, _)| a.directory == b.directory) {
             for some in siblings.chunks(NAMES_AT_A_TIME) {
                 job.check()?;
-                self.check_siblings(some)?;
+                self.check_names_in_directory(some)?;
             }
         }
         Ok(())
     }
 
     /// Checks some entries of one directory, with one `stat` each.
-    fn check_siblings(&mut self, siblings: &[(Child, Marks)]) -> Result<()> {
+    fn check_names_in_directory(&mut self, siblings: &[(Child, Marks)]) -> Result<()> {
         let Some(scope) = self.parts.index.scope(siblings[0].0.directory) else { return Ok(()) };
         let named = |(child, _): &(Child, Marks)| Named { path: path::join(&scope.path, &child.name), kind: None };
         let results = self.parts.scanner().examine(&scope, &siblings.iter().map(named).collect::<Vec<_>>())?;
@@ -313,7 +313,7 @@ impl<'a> Pass<'a> {
             self.parts.dirty.rescan(id, depth);
         }
         if let Some(write_finish) = &mut self.parts.write_finish {
-            write_finish.note_writer(&entry.meta, marks.writer);
+            write_finish.note_writer(&entry.meta, marks.writer_of(&entry.meta));
         }
         // This is for a file that was moved here and then written. Any other write was marked on its node.
         if marks.was_written && marks.depth == Depth::Recursive {

@@ -69,7 +69,7 @@ impl Source {
     }
 
     /// Whether there are hints, but they may be late, merged or spelled differently.
-    pub fn is_inexact(&self) -> bool {
+    pub fn has_approximate_hints(&self) -> bool {
         self.native.as_ref().is_some_and(|native| !native.is_exact())
     }
 
