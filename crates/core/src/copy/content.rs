@@ -61,6 +61,10 @@ impl Copier {
         if holes != Holes::None {
             sys::allow_holes(target);
         }
+        #[cfg(target_os = "linux")]
+        if holes == Holes::None && size >= STEP {
+            sys::reserve_blocks(target, size);
+        }
         let mut offset = 0;
         loop {
             meter.job.check().map_err(io::Error::other)?;

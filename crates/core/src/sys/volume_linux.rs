@@ -95,6 +95,16 @@ pub fn file_system(path: &[u8], device: u64) -> FileSystem {
     }
 }
 
+/// Has ext4 find the blocks for `size` bytes at once, which costs far less than finding them write by write.
+///
+/// It is not done elsewhere, since on other file systems it turns off compression or gets in the way of sharing blocks.
+/// If there is no room, the writes will say so.
+pub fn reserve_blocks(file: &File, size: u64) {
+    if fs::fstatfs(file).is_ok_and(|info| info.f_type as u32 == EXT4) {
+        let _ = fs::fallocate(file, fs::FallocateFlags::KEEP_SIZE, 0, size);
+    }
+}
+
 /// Whether the file system refuses a lease whenever its server has not delegated the file to this machine.
 pub(super) fn needs_delegation(file: &File) -> bool {
     fs::fstatfs(file).is_ok_and(|info| matches!(info.f_type as u32, NFS | CIFS | SMB2))
