@@ -1,10 +1,11 @@
-// From medians to a table and a chart.
+// From each round's figures to a table and a chart.
 import { readFileSync, writeFileSync } from 'node:fs'
 import { cases } from './cases.js'
+import { FLOOR, median } from './tools.js'
 
 /**
- * @typedef {Record<string, Record<string, number>>} Medians by contestant, then by figure
- * @typedef {import('./cases.js').Figure & { all: { who: string, value: number, ratio: number }[] }} Row
+ * @typedef {Record<string, Record<string, number[]>>} Samples by contestant, then by figure, then by round
+ * @typedef {import('./cases.js').Figure & { all: { who: string, value: number, range: string, ratio: number }[] }} Row
  */
 
 /** @param {number} value */
@@ -12,17 +13,16 @@ const short = (value) => value.toLocaleString('en', { maximumSignificantDigits: 
 
 /**
  * A ratio above 1 means that the first contestant does better.
- * @param {import('./cases.js').Case} benchmark @param {Medians} medians @returns {Row[]}
+ * @param {import('./cases.js').Case} benchmark @param {Samples} samples @returns {Row[]}
  */
-export function rows(benchmark, medians) {
+export function rows(benchmark, samples) {
   return Object.entries(benchmark.figures).flatMap(([key, figure]) => {
-    const measured = Object.entries(medians).filter(([, figures]) => key in figures)
-    const first = measured[0]?.[1][key]
-    const all = measured.map(([who, { [key]: value }]) => ({
-      who,
-      value,
-      ratio: figure.moreIsBetter ? first / value : value / first,
-    }))
+    const measured = Object.entries(samples).filter(([, figures]) => key in figures)
+    const all = measured.map(([who, { [key]: rounds }]) => {
+      const [first, value] = [median(measured[0][1][key]), median(rounds)]
+      const range = `${short(Math.min(...rounds))} to ${short(Math.max(...rounds))}`
+      return { who, value, range, ratio: figure.moreIsBetter ? first / value : value / first }
+    })
     return all.length > 0 ? { ...figure, all } : []
   })
 }
@@ -30,9 +30,10 @@ export function rows(benchmark, medians) {
 /** @param {Row[]} all */
 export function table(all) {
   const lines = all.map(({ label, unit, all: [first, ...others] }) => {
-    const ours = `${first.who === 'watchpoint' ? '' : `${first.who}: `}${short(first.value)}`
+    const ours = `${first.who === 'watchpoint' ? '' : `${first.who}: `}${short(first.value)} (${first.range})`
     const theirs = others.map(
-      ({ who, value, ratio }) => `${who}: ${short(value)}${Number.isFinite(ratio) ? ` (${short(ratio)}×)` : ''}`,
+      ({ who, value, range, ratio }) =>
+        `${who}: ${short(value)} (${range})${Number.isFinite(ratio) ? `, **${short(ratio)}×**` : ''}`,
     )
     return `| ${label} | ${unit} | ${ours} | ${theirs.join('; ')} |`
   })
@@ -43,7 +44,9 @@ export function table(all) {
 function chart(all) {
   const [axis, perDoubling, rowHeight] = [400, 62, 26]
   const bars = all.map(({ label, all: [, ...peers] }, index) => {
-    const { who, ratio } = peers.reduce((best, peer) => (peer.ratio < best.ratio ? peer : best))
+    const { who, ratio } = peers
+      .filter(({ who }) => who !== FLOOR)
+      .reduce((best, peer) => (peer.ratio < best.ratio ? peer : best))
     const [y, end] = [48 + index * rowHeight, axis + Math.round(Math.log2(ratio) * perDoubling)]
     return `<text x="16" y="${y + 14}">${label.replaceAll('`', '')}</text>
 <rect x="${Math.min(axis, end)}" y="${y}" width="${Math.max(1, Math.abs(end - axis))}" height="18" fill="${ratio < 1 ? '#c2571a' : '#2a6fb0'}"/>
@@ -59,7 +62,7 @@ ${bars.join('\n')}
 `
 }
 
-/** @param {Record<string, Medians>} results */
+/** @param {Record<string, Samples>} results */
 export function writeDocs(results) {
   const missing = Object.keys(cases).filter((name) => !results[name])
   if (missing.length > 0) throw new Error(`run these cases first: ${missing.join(' ')}`)

@@ -1,9 +1,10 @@
 // Measuring, and starting peers.
 import { fork, spawnSync } from 'node:child_process'
 import { createHash } from 'node:crypto'
-import { closeSync, existsSync, openSync, readFileSync } from 'node:fs'
+import { closeSync, existsSync, openSync, readFileSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
 import { run } from '../scripts/run.js'
 
 /** The trees stay here between runs. They take about 10 GB. */
@@ -74,6 +75,25 @@ export function crate(name) {
   const program = join(scratch, 'peers/bin', name)
   if (!existsSync(program)) run('cargo', ['install', '--root', join(scratch, 'peers'), name])
   return program
+}
+
+/** The contestant that is no peer: a bare program that makes the system calls, and no JavaScript values. */
+export const FLOOR = 'system calls alone'
+
+export function buildFloor() {
+  run('cargo', ['build', '--release', '--package', 'watchpoint-core', '--example', 'floor'])
+}
+
+/** Runs crates/core/examples/floor.rs, which times itself. @param {string[]} args */
+export function floor(...args) {
+  const program = fileURLToPath(new URL('../target/release/examples/floor', import.meta.url))
+  return { figures: { ms: Number(command(program, ...args).output) } }
+}
+
+/** Makes the kernel forget all files and directories. It needs root. */
+export function dropCaches() {
+  run('sync', [])
+  writeFileSync('/proc/sys/vm/drop_caches', '3')
 }
 
 /** @param {string[]} packages */

@@ -32,6 +32,8 @@ export function decimal(root, levels, size) {
   }
 }
 
+/** Ten files of 1 KiB. */
+export const ten = made('10', (root) => decimal(root, 0, 1024))
 export const tenThousand = made('10k', (root) => decimal(root, 3, 4096))
 export const hundredThousand = made('100k', (root) => decimal(root, 4, 1024))
 export const million = made('1m', (root) => decimal(root, 5, 0))

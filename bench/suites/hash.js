@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { createReadStream, readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { command, crate, debian, fingerprint, ours, timed } from '../tools.js'
+import { buildFloor, command, crate, debian, FLOOR, fingerprint, floor, ours, timed } from '../tools.js'
 import * as trees from '../trees.js'
 
 /** @param {string} root */
@@ -22,6 +22,15 @@ async function hashAll(root) {
     for await (const { hash } of hashFiles(paths, { algorithm: 'sha256' })) hashes.push(hash)
   })
   return { figures: { ms, stall }, answer: fingerprint(hashes) }
+}
+
+/** @param {(path: string) => string} hash */
+async function repeated(hash) {
+  const path = join(trees.ten(), 'file-0.txt')
+  const { ms } = await timed(() => {
+    for (let call = 0; call < 10_000; call++) hash(path)
+  })
+  return { figures: { ms }, answer: hash(path) }
 }
 
 /** @param {string} root */
@@ -81,7 +90,7 @@ export default {
       ms: { label: 'SHA-256 of 100,000 small files', unit: 'ms', charted: true },
       stall: { label: 'SHA-256 of 100,000 small files, longest stall', unit: 'ms' },
     },
-    prepare: trees.hundredThousand,
+    prepare: () => [trees.hundredThousand(), buildFloor()],
     contestants: {
       watchpoint: () => hashAll(trees.hundredThousand()),
       async 'node:crypto'() {
@@ -89,6 +98,20 @@ export default {
         const { ms, value } = await timed(() => paths.map(sha256))
         return { figures: { ms }, answer: fingerprint(value) }
       },
+      [FLOOR]: async () => floor('read', trees.hundredThousand(), '1'),
+    },
+  },
+  'sha256-one': {
+    figures: { ms: { label: '`hashFileSync` of a small file, 10,000 times', unit: 'ms', charted: true } },
+    prepare: () => [trees.ten(), buildFloor()],
+    rounds: 11,
+    contestants: {
+      async watchpoint() {
+        const { hashFileSync } = await ours()
+        return repeated((path) => hashFileSync(path, { algorithm: 'sha256' }))
+      },
+      'node:crypto': () => repeated(sha256),
+      [FLOOR]: async () => floor('read-one', join(trees.ten(), 'file-0.txt'), '10000'),
     },
   },
   'sha256-scale': {

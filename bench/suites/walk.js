@@ -1,5 +1,17 @@
 import { lstatSync } from 'node:fs'
-import { command, debian, fingerprint, ours, peakMb, residentMb, timed } from '../tools.js'
+import {
+  buildFloor,
+  command,
+  debian,
+  dropCaches,
+  FLOOR,
+  fingerprint,
+  floor,
+  ours,
+  peakMb,
+  residentMb,
+  timed,
+} from '../tools.js'
 import * as trees from '../trees.js'
 
 /** @param {string[]} paths */
@@ -18,7 +30,7 @@ function collecting(label, tree, options) {
       ms: { label, unit: 'ms', charted: tree !== trees.real && !sort },
       stall: { label: `${label}, longest stall`, unit: 'ms' },
     },
-    prepare: () => [tree(), debian('fd-find')],
+    prepare: () => [tree(), debian('fd-find'), buildFloor()],
     rounds: 11,
     contestants: {
       async watchpoint() {
@@ -47,9 +59,38 @@ function collecting(label, tree, options) {
           )
           return { figures: { ms }, answer: answer(output.split('\0').slice(0, -1)) }
         },
+        [FLOOR]: async () => floor(stat ? 'stat' : 'list', tree(), '1'),
       }),
     },
   }
+}
+
+/**
+ * The programs are in the cache again before the clock starts, and the tree is not.
+ * @returns {import('../cases.js').Case}
+ */
+function cold() {
+  const { contestants, prepare } = collecting('', trees.hundredThousand, {})
+  /** @param {string} name */
+  const contestant = (name) => async () => {
+    dropCaches()
+    await (await ours()).walkCollect(trees.ten())
+    command('fdfind', '.', trees.ten())
+    return contestants[name]()
+  }
+  return {
+    figures: { ms: { label: 'Walk with a cold cache', unit: 'ms', charted: true } },
+    prepare: () => [prepare?.(), trees.ten()],
+    contestants: Object.fromEntries(['watchpoint', 'fdir', 'fd'].map((name) => [name, contestant(name)])),
+  }
+}
+
+/** @param {() => Promise<string[] | { path: string }[]>} walkOnce */
+async function repeated(walkOnce) {
+  const { ms } = await timed(async () => {
+    for (let call = 0; call < 3000; call++) await walkOnce()
+  })
+  return { figures: { ms }, answer: answer((await walkOnce()).map((it) => (typeof it === 'string' ? it : it.path))) }
 }
 
 /** @param {string} root @param {number} expected */
@@ -70,6 +111,23 @@ export default {
   'walk-stat': collecting('Walk with `stat`', trees.hundredThousand, { stat: true }),
   'walk-sort': collecting('Walk with `sort`', trees.hundredThousand, { sort: true }),
   'walk-real': collecting('Walk of /usr', trees.real, {}),
+  'walk-cold': cold(),
+  'walk-small': {
+    figures: { ms: { label: 'Walk of 10 entries, 3,000 times', unit: 'ms', charted: true } },
+    prepare: () => [trees.ten(), buildFloor()],
+    rounds: 11,
+    contestants: {
+      async watchpoint() {
+        const [{ walkCollect }, root] = [await ours(), trees.ten()]
+        return repeated(() => walkCollect(root))
+      },
+      async fdir() {
+        const [{ fdir }, root] = [await import('fdir'), trees.ten()]
+        return repeated(() => new fdir().withFullPaths().crawl(root).withPromise())
+      },
+      [FLOOR]: async () => floor('list', trees.ten(), '3000'),
+    },
+  },
   'walk-scale': {
     figures: {
       ms: { label: 'Streaming walk, by size', unit: 'ms' },

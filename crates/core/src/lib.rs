@@ -33,3 +33,7 @@ pub mod watch;
 pub mod mirror;
 pub mod tail;
 pub mod watchpoint;
+
+/// For examples/floor.rs, which times these calls with nothing around them.
+#[doc(hidden)]
+pub use sys::{Links, NearbyFiles, list, read_at, regular, stat_open};
