@@ -46,7 +46,7 @@ pub fn compare(job: &Job, a: &[u8], b: &[u8], options: &CompareOptions) -> Resul
         return Err(Error::new("ENOENT", "compare", b, "no such file or directory"));
     }
     let links = if filter.options.follow_symlinks { Links::Follow } else { Links::Keep };
-    let trees = roots.scan(filter, links, threads, &meter)?;
+    let trees = roots.scan(filter, links, options.effort.scan_threads(), &meter)?;
     let mut clocks = Clocks::default();
     clocks.observe_tree(&aliases, &roots.source, &trees.source);
     clocks.observe_tree(&aliases, &roots.destination, &trees.destination);

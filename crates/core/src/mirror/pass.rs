@@ -45,7 +45,8 @@ impl Pass<'_> {
     pub fn scan(&self) -> Result<Trees> {
         let Self { request, transfer, roots, .. } = *self;
         roots.check_apart(&transfer.aliases)?;
-        let trees = roots.scan(&request.filter, Links::Keep, transfer.threads(), &transfer.meter)?;
+        let trees =
+            roots.scan(&request.filter, Links::Keep, transfer.settings.effort.scan_threads(), &transfer.meter)?;
         roots.check_trees_apart(&transfer.aliases, &trees).map(|()| trees)
     }
 

@@ -8,6 +8,7 @@ use crate::alias::{self, Aliases, Identity};
 use crate::error::{Context, Error, Result, optional};
 use crate::filter::Filter;
 use crate::path;
+use crate::pool::Threads;
 use crate::progress::Meter;
 use crate::stat::{Kind, Stat};
 use crate::sys::{self, Links};
@@ -64,7 +65,7 @@ impl Roots {
 
     /// The filter judges the destination's entries as if they were in the source, so that both sides hide the same.
     /// `links` says whether the destination's links are followed.
-    pub fn scan(&self, filter: &Arc<Filter>, links: Links, threads: usize, meter: &Meter) -> Result<Trees> {
+    pub fn scan(&self, filter: &Arc<Filter>, links: Links, threads: Threads, meter: &Meter) -> Result<Trees> {
         meter.stage("scan", 0, 0);
         let source = Tree::scan(&self.source, self.source_stat, filter, threads, meter)?;
         let Some(stat) = self.destination_stat else { return Ok(Trees { source, destination: Tree::default() }) };

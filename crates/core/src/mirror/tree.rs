@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 use crate::error::{Context, Error, Result};
 use crate::filter::Filter;
 use crate::path;
+use crate::pool::Threads;
 use crate::progress::Meter;
 use crate::scan::{Scanner, Work};
 use crate::stat::Stat;
@@ -70,7 +71,7 @@ pub fn with_slashes(relative: &[u8]) -> Vec<u8> {
 
 impl Tree {
     /// Scans the tree that `filter` reads for `root`, which is another one if the filter is a counterpart's.
-    pub fn scan(root: &[u8], root_stat: Stat, filter: &Arc<Filter>, threads: usize, meter: &Meter) -> Result<Self> {
+    pub fn scan(root: &[u8], root_stat: Stat, filter: &Arc<Filter>, threads: Threads, meter: &Meter) -> Result<Self> {
         let unreadable = Mutex::new(Vec::new());
         let work = Work { job: meter.job, threads, problem: &|error| unreadable.lock().push(error) };
         let mut entries = Scanner { filter: Arc::clone(filter), stat: true }.collect(root, work, |full, found| {
