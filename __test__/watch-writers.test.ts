@@ -245,7 +245,7 @@ test("another user's upload is held while it waits for its first byte", async (c
       const watcher = wp.watch(root, { stat: true, awaitWriteFinish: { quietMs: 20 } })
       await watcher.ready
       console.log('"ready"')
-      for await (const { path, stat } of watcher) console.log(JSON.stringify([path.slice(root.length + 1), stat.size]))
+      for await (const { path, size } of watcher) console.log(JSON.stringify([path.slice(root.length + 1), size]))
     },
     { root: t.at('drop') },
   )

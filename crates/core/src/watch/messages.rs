@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::listing::ListedEntry;
+use super::options::Recursion;
 use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::index::diff::Event;
@@ -26,14 +27,6 @@ pub struct Stats {
     pub rescans: usize,
     /// Grows while files that `await_write_finish` holds are being written.
     pub writes_seen: u64,
-}
-
-/// How much of a directory a root covers.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Recursion {
-    Recursive,
-    /// Only the directory's own entries.
-    NonRecursive,
 }
 
 /// Roots that are added together or not at all.

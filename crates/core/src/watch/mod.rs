@@ -50,5 +50,5 @@ mod write_finish;
 
 pub use handle::Watcher;
 pub use listing::ListedEntry;
-pub use messages::{AddRequest, Output, Recursion, Stats};
-pub use options::{Backend, RootDirectories, WatchOptions, WriteFinishOptions};
+pub use messages::{AddRequest, Output, Stats};
+pub use options::{Backend, Recursion, RootDirectories, WatchOptions, WriteFinishOptions};

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::messages::Recursion;
 use crate::filter::Filter;
 use crate::index::diff::{Event, EventKind};
 use crate::index::snapshot::Snapshot;
@@ -23,6 +22,14 @@ impl Default for WriteFinishOptions {
     fn default() -> Self {
         Self { quiet: Duration::from_millis(500), after_close: Duration::ZERO }
     }
+}
+
+/// How much of a directory a root covers.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Recursion {
+    Recursive,
+    /// Only the directory's own entries.
+    NonRecursive,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

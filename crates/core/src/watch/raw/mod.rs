@@ -17,8 +17,9 @@ use parking_lot::Mutex;
 pub use relay::RootChange;
 use relay::{Command, Relay};
 
-use super::messages::{Recursion, closed};
+use super::messages::closed;
 use super::options::Backend;
+use super::options::Recursion;
 use super::source::{Consumer, Inbox, Latency, Mask, Source, Subscription};
 use crate::error::Result;
 use crate::job::{self, Receiver};

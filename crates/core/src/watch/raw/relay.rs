@@ -9,7 +9,7 @@ use super::watches::{Subject, Watch};
 use crate::error::Result;
 use crate::job::Sender;
 use crate::path;
-use crate::watch::messages::Recursion;
+use crate::watch::options::Recursion;
 use crate::watch::source::{Hint, Inbox, Mask, Source};
 
 /// Beyond this many events that the consumer has not taken, the rest become one overflow.

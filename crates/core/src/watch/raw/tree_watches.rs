@@ -12,7 +12,7 @@ use crate::job::Job;
 use crate::path;
 use crate::stat::{DirEntry, Kind, Stat};
 use crate::sys::{self, Links};
-use crate::watch::messages::Recursion;
+use crate::watch::options::Recursion;
 use crate::watch::source::{Hint, Interest, Mask, Source, WatchId, WatchRequest};
 
 /// How many unfinished renames are remembered. The rest of a rename's events follow the first closely or never come:
