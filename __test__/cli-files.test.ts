@@ -188,3 +188,23 @@ test("a malformed glob's or URL's error is safe on a terminal", async () => {
     expect([code, stderr.includes('\x1b'), stderr.includes('\\x1b')]).toEqual([2, false, true])
   }
 })
+
+test('--cwd applies before paths are read and printed', async (context) => {
+  needs(context, 'Unix')
+  const t = tree({
+    'photos/a': 'same',
+    'photos/b': 'same',
+    'photos/link': '-> ../far/away',
+    'far/away/': '',
+    'far/c': '',
+  })
+  expect((await run(t, 'dupes', '--cwd', 'photos')).stdout).toMatch(/^ *a\n *b$/m)
+  expect((await run(t, 'walk', '--cwd', 'photos', 'link/..', '--type', 'file')).stdout).toMatch(/far\/c\n$/)
+})
+
+test('mirror takes the flags for writers only with --watch', async () => {
+  const t = tree({ 'S/a': '' })
+  for (const flag of ['--quiet-ms=5', '--after-close-ms=5', '--if-changed', '--no-recursive']) {
+    expect((await run(t, 'mirror', 'S', 'D', flag)).stderr).toContain('need --watch')
+  }
+})

@@ -2,6 +2,7 @@
 
 import { readFileSync } from 'node:fs'
 import { type Command, InvalidArgumentError, Option } from 'commander'
+import type { WatchOptions } from '../../index.js'
 import { native } from '../native/load.js'
 import { displayPath, fromList, hasStrayBytes, toPath } from '../paths.js'
 
@@ -60,7 +61,7 @@ export function withGitignore(command: Command): Command {
 }
 
 /** With `--cwd` the whole command runs in that directory, so that all its paths are read and printed from there. */
-function enterCwd(command: Command): void {
+export function enterCwd(command: Command): void {
   const { cwd } = command.opts<{ cwd?: string }>()
   if (cwd === undefined) return
   try {
@@ -71,12 +72,30 @@ function enterCwd(command: Command): void {
   command.setOptionValue('cwd', toPath('.'))
 }
 
+/** The flags that stand for a watcher's options under another name or in parts. */
+export interface WriteFlags {
+  quietMs?: number
+  afterCloseMs?: number
+  ifChanged?: boolean
+}
+
+/** Turns those flags into the options that they stand for. */
+export function withWriteOptions<Flags extends WriteFlags & Pick<WatchOptions, 'awaitWriteFinish' | 'compareContent'>>(
+  flags: Flags,
+): Omit<Flags, keyof WriteFlags> {
+  const { quietMs, afterCloseMs, ifChanged, ...options } = flags
+  return {
+    ...options,
+    ...((quietMs ?? afterCloseMs) !== undefined && { awaitWriteFinish: { quietMs, afterCloseMs } }),
+    ...(ifChanged && { compareContent: true }),
+  }
+}
+
 export function withFilters(command: Command): Command {
   command
     .option('--include <glob>', 'report only what matches; may be repeated', repeated)
     .option('--ignore <glob>', 'leave out what matches, !glob to take back; may be repeated', repeated)
     .option('--cwd <directory>', 'work from this directory, and start globs with a / there, not at each root')
-    .hook('preAction', enterCwd)
   withGitignore(command)
     .option('--despite-gitignore <glob>', 'files that count even if a .gitignore names them', repeated)
     .option('--skip-hidden', 'leave out names that start with a dot')

@@ -13,9 +13,10 @@ import {
   withJson,
   withNegation,
 } from './arguments.js'
-import { fail, interruption, jsonLine, print, showPath } from './output.js'
+import { fail, jsonLine, print, showPath } from './output.js'
 import { isDirectory, realPath } from './paths.js'
 import { counted, progressBar, readableSize } from './progress.js'
+import { interruption } from './signals.js'
 
 type Verb = 'copy' | 'move'
 

@@ -3,8 +3,9 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { type DedupeOptions, type DuplicateGroup, type DuplicateOptions, dedupe, findDuplicates } from '../../index.js'
 import { type JsonFlag, UsageError, withConcurrency, withFilters, withJson } from './arguments.js'
-import { fail, interruption, jsonLine, paint, print, printEach, showPath } from './output.js'
+import { fail, jsonLine, paint, print, printEach, showPath } from './output.js'
 import { counted, progressBar, readableSize } from './progress.js'
+import { interruption } from './signals.js'
 
 function size(text: string): number {
   const [, amount, unit = ' '] = /^(\d+(?:\.\d+)?) ?(?:([KMGT])i?)?B?$/i.exec(text) ?? []

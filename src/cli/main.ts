@@ -3,9 +3,9 @@
 
 import { createRequire } from 'node:module'
 import { Command, CommanderError } from 'commander'
-import { AbortError, displayPath } from '../../index.js'
+import { AbortError, displayPath, FsError } from '../../index.js'
 import { redirectHints } from '../native/failure.js'
-import { commandLine, splitCommandLine, UsageError, withFlagNames } from './arguments.js'
+import { commandLine, enterCwd, splitCommandLine, UsageError, withFlagNames } from './arguments.js'
 import { addCopy } from './copy.js'
 import { addDiff } from './diff.js'
 import { addDu } from './du.js'
@@ -14,9 +14,10 @@ import { addExamples } from './examples.js'
 import { addGlob } from './glob.js'
 import { addHash } from './hash.js'
 import { addCompare, addMirror } from './mirror.js'
-import { complain, dieOfInterrupt, endOnClosedPipe, statusLine } from './output.js'
+import { complain, endOnClosedPipe, statusLine } from './output.js'
 import { readPaths } from './paths.js'
 import { addPoint } from './point.js'
+import { dieOfInterrupt } from './signals.js'
 import { addSnapshot } from './snapshot.js'
 import { addTail } from './tail.js'
 import { addWalk } from './walk.js'
@@ -28,7 +29,10 @@ const program = new Command('watchpoint')
   .description('Watch, walk, hash, copy and lock files: fast, and never silently wrong.')
   .version(version)
   .exitOverride()
-  .hook('preAction', (_, command) => readPaths(command))
+  .hook('preAction', (_, command) => {
+    enterCwd(command)
+    readPaths(command)
+  })
   .configureOutput({
     outputError: (text) =>
       complain(
@@ -69,7 +73,11 @@ try {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2
   else if (error instanceof AbortError) dieOfInterrupt()
   else {
-    complain(withFlagNames(error instanceof Error ? error.message : String(error)))
+    const message = withFlagNames(error instanceof Error ? error.message : String(error))
+    // Node's own errors, which name a system call, hold their path as it is.
+    complain(
+      error instanceof Error && 'syscall' in error && !(error instanceof FsError) ? displayPath(message) : message,
+    )
     const isUsage = [UsageError, TypeError, RangeError].some((Class) => error instanceof Class)
     process.exitCode = isUsage ? 2 : 1
   }

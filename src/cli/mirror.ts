@@ -15,13 +15,17 @@ import {
   type JsonFlag,
   number,
   UsageError,
+  type WriteFlags,
   withConcurrency,
   withFilters,
   withFlagNames,
   withJson,
+  withNegation,
+  withWriteOptions,
 } from './arguments.js'
-import { complain, fail, interruption, jsonLine, paint, print, printEach, remark } from './output.js'
+import { complain, fail, jsonLine, paint, print, printEach, remark } from './output.js'
 import { counted, progressBar, readableSize } from './progress.js'
+import { interruption } from './signals.js'
 
 const BY_HELP = 'metadata (size and mtime) or content (default: metadata)'
 
@@ -53,7 +57,7 @@ export function addCompare(program: Command): void {
   )
 }
 
-interface Flags extends WatchMirrorOptions, JsonFlag {
+interface Flags extends WatchMirrorOptions, WriteFlags, JsonFlag {
   watch?: boolean
   verbose?: boolean
 }
@@ -63,6 +67,7 @@ const WATCH_FLAGS = [
   'maxWaitMs',
   'awaitWriteFinish',
   'compareContent',
+  'recursive',
   'allowMissing',
   'backend',
   'pollIntervalMs',
@@ -148,13 +153,18 @@ export function addMirror(program: Command): void {
     .option('--debounce-ms <ms>', 'mirror after this much quiet (default: 50)', number)
     .option('--max-wait-ms <ms>', 'mirror no later than this (default: 1000, or the debounce if longer)', number)
     .option('--await-write-finish', 'leave a file until its writer is done')
+    .option('--quiet-ms <ms>', 'the same, with the quiet that counts as done (default: 500)', number)
+    .option('--after-close-ms <ms>', 'the same, and wait this long for the writer to reopen the file', number)
     .option('--compare-content', 'pass over a change that leaves the bytes as they were')
+    .option('--if-changed', 'the same as --compare-content')
     .option('--allow-missing', 'wait for a source that does not exist yet')
     .option('--backend <backend>', 'auto, native or poll (default: auto)')
     .option('--poll-interval-ms <ms>', 'the pause between polls (default: 500)', number)
     .option('--verify-interval-ms <ms>', 'also compare the source with the disk this often', number)
-    .action((source: string, destination: string, flags: Flags) => {
-      const { json, watch, verbose, ...options } = flags
+  withNegation(command, 'recursive', "follow only the source's own entries").action(
+    (source: string, destination: string, flags: Flags) => {
+      const { json, watch, verbose, ...options } = withWriteOptions(flags)
       return (watch ? follow : mirrorOnce)(source, destination, options, flags)
-    })
+    },
+  )
 }

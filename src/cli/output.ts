@@ -1,10 +1,9 @@
-// What the commands print, and how they end.
+// What the commands print.
 //
 // Results go to stdout, at the pace of whoever reads it. Everything else goes to stderr. No name or line from the disk
 // reaches a terminal raw.
 
 import { once } from 'node:events'
-import { constants } from 'node:os'
 import { sep } from 'node:path'
 import { displayPath, type Entry, type EventStat, FsError, pathToBuffer, type WatchEvent } from '../../index.js'
 import { hasStrayBytes, toPath } from '../paths.js'
@@ -124,16 +123,21 @@ export function jsonLine(value: unknown): string {
   return `${JSON.stringify(value).replace(/[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g, asEscape)}\n`
 }
 
-const here = ((): string => {
+/** With a separator at its end. If it has been deleted, a string that no path starts with. */
+function workingDirectory(): string {
   try {
     return toPath('.').replace(/[\\/]?$/, sep)
   } catch {
     return '\0'
   }
-})()
+}
+
+/** It is read at the first use, which comes after `--cwd` has been entered. */
+let here: string | undefined
 
 /** Relative to the working directory, if it lies below that. */
 function shortPath(path: string): string {
+  here ??= workingDirectory()
   return path.startsWith(here) && path.length > here.length ? path.slice(here.length) : path
 }
 
@@ -158,35 +162,4 @@ function eventLine(event: WatchEvent): string {
 
 export function printEvents(events: WatchEvent[], json: boolean | undefined): Promise<void> {
   return printEach(events, json ? jsonLine : eventLine)
-}
-
-export const ENDING_SIGNALS: NodeJS.Signals[] = [
-  'SIGINT',
-  'SIGTERM',
-  'SIGHUP',
-  process.platform === 'win32' ? 'SIGBREAK' : 'SIGQUIT',
-]
-
-export function exitCodeFor(signal: NodeJS.Signals): number {
-  return 128 + constants.signals[signal]
-}
-
-/** A signal that fires when the user asks the command to end, so that it can tidy up. Asking twice exits at once. */
-export function interruption(): AbortSignal {
-  const controller = new AbortController()
-  for (const name of ENDING_SIGNALS) {
-    process.on(name, () => {
-      process.exitCode = exitCodeFor(name)
-      if (controller.signal.aborted) process.exit()
-      controller.abort()
-    })
-  }
-  return controller.signal
-}
-
-/** A shell stops a loop only if its command died of Ctrl-C, and not if that exited by itself after tidying up. */
-export function dieOfInterrupt(): void {
-  if (process.exitCode !== exitCodeFor('SIGINT') || !process.stderr.isTTY || process.platform === 'win32') return
-  statusLine.clear()
-  process.removeAllListeners('SIGINT').kill(process.pid, 'SIGINT')
 }

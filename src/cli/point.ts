@@ -14,8 +14,9 @@ import {
 import { type JsonFlag, number, UsageError, withJson } from './arguments.js'
 import { cannotStart } from './child.js'
 import { launch } from './launch.js'
-import { complain, ENDING_SIGNALS, exitCodeFor, jsonLine, print } from './output.js'
+import { complain, jsonLine, print } from './output.js'
 import { endUnixTree, WindowsTree } from './process-tree.js'
+import { ENDING_SIGNALS, exitCodeFor } from './signals.js'
 
 interface Flags extends JsonFlag {
   basePath: string

@@ -3,8 +3,9 @@
 import type { Command } from 'commander'
 import { type SnapshotOptions, takeSnapshot } from '../../index.js'
 import { type JsonFlag, UsageError, withConcurrency, withFilters, withJson } from './arguments.js'
-import { fail, interruption, jsonLine, print, remark, showPath } from './output.js'
+import { fail, jsonLine, print, remark, showPath } from './output.js'
 import { counted, progressBar } from './progress.js'
+import { interruption } from './signals.js'
 
 export function addSnapshot(program: Command): void {
   const command = program

@@ -3,7 +3,8 @@
 import type { Command } from 'commander'
 import { displayPath, type Tail, type TailOptions, tail } from '../../index.js'
 import { type JsonFlag, number, UsageError, withJson } from './arguments.js'
-import { complain, fail, harmlessText, interruption, jsonLine, print, printEach } from './output.js'
+import { complain, fail, harmlessText, jsonLine, print, printEach } from './output.js'
+import { interruption } from './signals.js'
 
 type Flags = TailOptions & JsonFlag & { withPosition?: boolean }
 

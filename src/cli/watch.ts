@@ -2,28 +2,30 @@
 
 import { constants } from 'node:os'
 import { type Command, InvalidArgumentError } from 'commander'
+import { type RawEvent, type RawOptions, Snapshot, type WatchOptions, watch, watchRaw } from '../../index.js'
 import {
-  type RawEvent,
-  type RawOptions,
-  Snapshot,
-  type WatchOptions,
-  type WriteFinishOptions,
-  watch,
-  watchRaw,
-} from '../../index.js'
-import { commaSeparated, type JsonFlag, number, UsageError, withFilters, withJson, withNegation } from './arguments.js'
-import { complain, interruption, jsonLine, printEach, printEvents, remark, showPath } from './output.js'
+  commaSeparated,
+  type JsonFlag,
+  number,
+  UsageError,
+  type WriteFlags,
+  withFilters,
+  withJson,
+  withNegation,
+  withWriteOptions,
+} from './arguments.js'
+import { complain, jsonLine, printEach, printEvents, remark, showPath } from './output.js'
 import { counted } from './progress.js'
 import { type RunFlags, runOnSave } from './run.js'
+import { interruption } from './signals.js'
 
 interface Flags
   extends Omit<WatchOptions, 'since' | 'signal'>,
-    WriteFinishOptions,
+    WriteFlags,
     RunFlags,
     JsonFlag,
     Pick<RawOptions, 'types'> {
   since?: string
-  ifChanged?: boolean
   raw?: boolean
 }
 
@@ -86,7 +88,7 @@ function declare(program: Command): Command {
 export function addWatch(program: Command, trailing: string[] | undefined): void {
   declare(program).action(async (given: string[], flags: Flags) => {
     const { on, restart, signal, clear, editorFiles, stopTimeoutMs, ...others } = flags
-    const { json, since, quietMs, afterCloseMs, ifChanged, raw, types, ...rest } = others
+    const { json, since, raw, types, ...rest } = withWriteOptions(others)
     const paths = given.length > 0 ? given : ['.']
     const hooks = { signal: interruption(), onError: (error: Error): void => complain(error.message) }
     const runs = trailing !== undefined || on !== undefined
@@ -103,8 +105,6 @@ export function addWatch(program: Command, trailing: string[] | undefined): void
     const options: WatchOptions = {
       ...rest,
       ...hooks,
-      awaitWriteFinish: (quietMs ?? afterCloseMs) === undefined ? rest.awaitWriteFinish : { quietMs, afterCloseMs },
-      compareContent: rest.compareContent || ifChanged,
       since: since === undefined ? undefined : await Snapshot.load(since),
     }
     if (runs && json) throw new UsageError('--json prints events, and does not go with a command')
