@@ -15,7 +15,8 @@ use crate::equality::{files_are_equal, have_same_type, links_are_equal};
 use crate::error::{Error, Result};
 use crate::hash::Reader;
 use crate::progress::Meter;
-use crate::stat::Kind;
+use crate::stat::{Kind, Stat};
+use crate::sys::{self, Links};
 use crate::{path, pool};
 
 pub fn copy_all(transfer: &Transfer, items: &mut [Item], twins: &Twins) -> Result<()> {
@@ -100,6 +101,13 @@ fn check_deferred(
     let now = conflicts::look(&transfer.settings, &items[place])?;
     if let (Existing::Nothing, Some(there)) = (items[place].existing, now.stat()) {
         written.check(transfer, items, &items[place], there)?;
+    }
+    // A filter may have hidden from the plan that the destination is the very file which this link leads to.
+    let item = &items[place];
+    let leads_to = |there: &Stat| sys::stat(&item.from, Links::Follow).is_ok_and(|target| target.id() == there.id());
+    let overwrites = transfer.settings.if_exists == IfExists::Overwrite;
+    if overwrites && item.stat.kind == Kind::Symlink && now.stat().is_some_and(leads_to) {
+        return Err(transfer.onto_itself(item));
     }
     items[place].existing = now;
     Ok(())

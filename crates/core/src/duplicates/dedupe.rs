@@ -8,7 +8,7 @@ use hashbrown::{HashMap, HashSet};
 use super::replace::{Attempt, Opened, Refusal, Verified};
 use super::sharing::SharedBlocks;
 use crate::alias::{Aliases, Identity};
-use crate::error::Result;
+use crate::error::{Context, Result};
 use crate::hash::Reader;
 use crate::job::Job;
 use crate::pool;
@@ -119,11 +119,14 @@ impl GroupWork<'_> {
     fn run(mut self, group: &Suspects, outcome: &mut Outcome) -> Result<()> {
         let Some(kept) = choose(group) else { return Ok(()) };
         let mut blocks = SharedBlocks::default();
+        let mut flush_failure = None;
         if let Ok(kept) = Opened::new(kept) {
             self.shared_bytes(&mut blocks, &kept);
             // A power cut must not find the only copy still in the cache.
             if !self.options.dry_run {
-                let _ = sys::flush_file(&kept.file);
+                let failure = sys::flush_file(&kept.file).at("flush", kept.path).err();
+                // Other errors only say that this file system, or a handle for reading, can't be flushed.
+                flush_failure = failure.filter(|error| matches!(error.code, "EIO" | "ENOSPC" | "EDQUOT"));
             }
         }
         let mut seen = HashSet::new();
@@ -131,7 +134,10 @@ impl GroupWork<'_> {
             // A reflink changes the file itself, and so serves all its names.
             let count = if self.options.action == Action::Reflink { 1 } else { names.len() };
             for name in names.iter().take(count).filter(|name| seen.insert(*name)) {
-                let attempt = self.act(kept, name, &mut blocks);
+                let attempt = match &flush_failure {
+                    Some(error) => Err(Refusal::KeptUnusable(Box::new(error.clone().into()))),
+                    None => self.act(kept, name, &mut blocks),
+                };
                 self.meter.job.check()?;
                 self.meter.advance(name, 1, 0);
                 match attempt {

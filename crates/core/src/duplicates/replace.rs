@@ -54,6 +54,12 @@ impl From<Error> for Refusal {
     }
 }
 
+/// Takes the look of a temporary file off one that holds somebody's data, since a mirror tidies temporary files away.
+fn leave_aside(temporary: Vec<u8>) -> Refusal {
+    let lasting = [&temporary[..], b".kept"].concat();
+    Refusal::LeftAside(if sys::rename_new(&temporary, &lasting).is_ok() { lasting } else { temporary })
+}
+
 pub type Attempt<T> = Result<T, Refusal>;
 
 /// An open regular file, and the name that it had when it was opened.
@@ -150,7 +156,7 @@ impl<'a> Verified<'a> {
             Err(Refusal::Changed)
         };
         if removed.is_err() && sys::rename_new(&aside, self.copy.path).is_err() {
-            return Err(Refusal::LeftAside(aside));
+            return Err(leave_aside(aside));
         }
         removed
     }
@@ -178,7 +184,7 @@ impl<'a> Verified<'a> {
             Ok(()) => match sys::exchange(&new, self.copy.path) {
                 // Only our own file may be deleted. Someone may have saved another under the name meanwhile.
                 Ok(()) if id_at_new() == ours => Err(Refusal::Changed),
-                _ => return Err(Refusal::LeftAside(new)),
+                _ => return Err(leave_aside(new)),
             },
             // Without an exchange there is no way back, so the check comes first.
             Err(error) if error.kind() == io::ErrorKind::Unsupported && !self.still_holds(self.copy.path) => {

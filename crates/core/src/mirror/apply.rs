@@ -237,12 +237,17 @@ impl<'a> Apply<'a> {
             let (Some(source), Some(there)) = (&pair.source, &pair.destination) else { return Ok(()) };
             let (from, to) = (roots.in_source(&pair.path), roots.in_destination(&pair.path));
             if let Action::LinkTo(first) = *action {
-                // Where there are no hard links, each name keeps its own copy.
                 let first = roots.in_destination(&pairs[first].path);
-                if steps::place(&to, IfTaken::Replace, |name| sys::hard_link(&first, name)).is_err() {
-                    *action = Action::Unchanged;
+                if steps::place(&to, IfTaken::Replace, |name| sys::hard_link(&first, name)).is_ok() {
+                    return Ok(());
                 }
-                return Ok(());
+                // Where there are no hard links, each name keeps its own copy, which needs its own metadata.
+                if (source.stat.mode, source.stat.mtime) == (there.stat.mode, there.stat.mtime) || there.stat.links > 1
+                {
+                    *action = Action::Unchanged;
+                    return Ok(());
+                }
+                *action = Action::SetPermissions;
             }
             match set_metadata(transfer, &from, &to, &source.stat, &there.stat) {
                 Ok(()) if *action == Action::SetPermissions && !has_new_permissions(&to, &there.stat) => {

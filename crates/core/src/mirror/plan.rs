@@ -189,7 +189,14 @@ impl<'a> Planner<'a> {
                 actions[place] = Action::Failed;
             }
             let Some(there) = pair.destination.as_ref().map(|node| &node.stat) else { continue };
+            // Its target may be on a disk that is not mounted just now, so the copy of that target must stay.
+            let is_unfollowed_link = self.request.filter.options.follow_symlinks
+                && pair.source.as_ref().is_some_and(|source| source.stat.kind == Kind::Symlink);
             let (code, cause) = match actions[place] {
+                Action::Copy if is_unfollowed_link && there.kind != Kind::Symlink => (
+                    "ENOENT",
+                    "the source's link can't be followed; mend or remove it, or remove this copy of its target",
+                ),
                 Action::Copy if there.is_directory() && holds_what_stays[place] && self.request.deletes() => {
                     ("ENOTEMPTY", "a directory is in the way, and the filters hide some of what it holds")
                 }

@@ -1,4 +1,5 @@
 //! Reading directories through a filter. Walking, globbing, watching, snapshots, duplicates and copying all do it here.
+//! Two look at entries themselves: the sorted walk lists through jwalk, and a live mirror looks up single paths.
 //!
 //! [`Scanner::list`] reads directories and looks at each entry, and [`Scanner::scan`] does that for a whole tree on
 //! several threads. Where the filter has matchers that only the host can run, the entries of many directories are held
