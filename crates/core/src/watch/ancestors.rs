@@ -143,6 +143,10 @@ impl Ancestors {
         self.polled.iter().copied()
     }
 
+    pub fn are_all_polled(&self) -> bool {
+        self.polled.len() == self.by_path.len()
+    }
+
     pub fn has_polled(&self) -> bool {
         !self.polled.is_empty()
     }

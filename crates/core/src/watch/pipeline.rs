@@ -332,7 +332,12 @@ impl Pipeline {
     }
 
     pub fn stats(&self) -> Stats {
-        let polled_files = self.ancestors.polled().filter(|&id| self.index.is_file_root(id)).count();
+        // Without inotify all are polled, and counting them after each pass would make adding many files quadratic.
+        let polled_files = if self.ancestors.has_polled() && self.ancestors.are_all_polled() {
+            self.index.file_root_count()
+        } else {
+            self.ancestors.polled().filter(|&id| self.index.is_file_root(id)).count()
+        };
         Stats {
             backend: self.source.name(),
             entries: self.index.tree().shown_count(),
