@@ -12,7 +12,15 @@ import { newest, project, run } from './run.js'
 const dist = join(project, 'dist')
 
 async function buildFacade() {
-  const inputs = ['index.ts', 'src', 'package.json', 'tsconfig.json', 'scripts/build.js', 'scripts/drop-ins.js']
+  const inputs = [
+    'index.ts',
+    'src',
+    'package.json',
+    'tsconfig.json',
+    'tsconfig.build.json',
+    'scripts/build.js',
+    'scripts/drop-ins.js',
+  ]
   if (newest(join(dist, 'types')) > Math.max(...inputs.map((input) => newest(join(project, input))))) return
   for (const name of readdirSync(dist).filter((name) => !name.endsWith('.node'))) {
     rmSync(join(dist, name), { recursive: true })

@@ -25,7 +25,7 @@ export class HashError extends FsError {
   override name = 'HashError'
 }
 
-/** A copy or a move was refused, or failed part of the way. */
+/** A copy, move, mirror or dedupe was refused, or failed part of the way. */
 export class CopyError extends FsError {
   override name = 'CopyError'
 }

@@ -16,7 +16,7 @@ import { type PathLike, toPath } from './paths.js'
  */
 export type Globs = string | readonly string[]
 
-/** Which entries count. The same for walking, watching, snapshots, duplicates and copying. */
+/** Which entries count. They are the same for every call that takes filters. */
 export interface FilterOptions {
   /** Only entries that match are reported. A directory is entered if something in it may match. Default: all. */
   include?: Matchers | undefined
