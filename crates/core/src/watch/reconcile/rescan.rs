@@ -47,7 +47,9 @@ pub fn rescan_dirty(parts: &mut Parts, hard_links: &mut HardLinks, job: &Job) ->
         return Ok(());
     }
     let rescan = Mutex::new(rescan);
-    pool::run_batches(pool::Threads::for_scan(None), scanner.batch_size(), tasks, |(), tasks, more_tasks| {
+    // The number is fixed, since waits for this lock would pass for waits for a disk, and each thread costs memory.
+    let threads = pool::Threads::for_scan(Some(pool::threads(None)));
+    pool::run_batches(threads, scanner.batch_size(), tasks, |(), tasks, more_tasks| {
         let listings = read(tasks, &scanner, source, job)?;
         job.check()?;
         let mut rescan = rescan.lock();
