@@ -70,7 +70,7 @@ export function toPaths(given: readonly PathLike[], name = 'path', cwd?: PathLik
 
 /** @internal */
 export function toList(paths: PathLike | readonly PathLike[], name = 'path', cwd?: PathLike): List {
-  return toPaths(Array.isArray(paths) ? paths : [paths], name, cwd)[1]
+  return Array.isArray(paths) ? toPaths(paths, name, cwd)[1] : `${toPath(paths as PathLike, name, cwd)}\0`
 }
 
 /** @internal */

@@ -136,8 +136,13 @@ class AsyncWatcher implements Watcher {
     return Snapshot.wrap(await this.#connection.snapshot().result())
   }
 
-  async add(paths: PathLike | readonly PathLike[], options: AddOptions = {}): Promise<void> {
-    await this.#connection.add(paths, options)
+  // This is no async function, which would cost a second promise for each of a bundler's thousands of calls.
+  add(paths: PathLike | readonly PathLike[], options?: AddOptions): Promise<void> {
+    try {
+      return this.#connection.add(paths, options === undefined ? {} : options)
+    } catch (error) {
+      return Promise.reject(error)
+    }
   }
 
   async remove(paths: PathLike | readonly PathLike[]): Promise<void> {

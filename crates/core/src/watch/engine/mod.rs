@@ -28,12 +28,14 @@ use super::source::HintBatch;
 use crate::error::Result;
 use crate::index::tree::NodeId;
 use crate::job::Sender;
-use crate::path;
+use crate::{path, pool};
 
 /// With more dirty names than this a pass runs without waiting for the window to end, which bounds their memory.
 const MOST_DIRTY: usize = 1 << 16;
 /// A watcher that may not keep its thread gives it up after this long with nothing to do.
 const IDLE_AFTER: Duration = Duration::from_millis(20);
+/// New roots are checked on several threads, this many requests at a time.
+const REQUESTS_PER_TASK: usize = 256;
 /// The debouncer's key for changes that have no path of their own.
 const NO_PATH: Vec<u8> = Vec::new();
 
@@ -302,8 +304,14 @@ impl Engine {
 
     /// Each request has all of its paths added, or none.
     fn add_roots(&mut self, requests: &[AddRequest]) -> Result<Vec<Result<()>>> {
-        let results: Vec<_> =
-            requests.iter().map(|request| setup::check_roots(&request.paths, &self.options)).collect();
+        let (options, mut results) = (&self.options, vec![Ok(()); requests.len()]);
+        let tasks = requests.chunks(REQUESTS_PER_TASK).zip(results.chunks_mut(REQUESTS_PER_TASK)).collect();
+        pool::run(pool::threads(None), tasks, |(), (requests, results): (&[AddRequest], &mut [Result<()>]), _| {
+            for (request, result) in requests.iter().zip(results) {
+                *result = setup::check_roots(&request.paths, options);
+            }
+            Ok(())
+        })?;
         let accepted = requests.iter().zip(&results).filter(|(_, result)| result.is_ok());
         let reporting = if self.options.initial { Reporting::On } else { Reporting::Off };
         let roots = accepted.flat_map(|(request, _)| {
