@@ -20,7 +20,7 @@ export function rows(benchmark, samples) {
     const measured = Object.entries(samples).filter(([, figures]) => key in figures)
     const all = measured.map(([who, { [key]: rounds }]) => {
       const [first, value] = [median(measured[0][1][key]), median(rounds)]
-      const range = `${short(Math.min(...rounds))} to ${short(Math.max(...rounds))}`
+      const range = rounds.length > 1 ? ` (${short(Math.min(...rounds))} to ${short(Math.max(...rounds))})` : ''
       return { who, value, range, ratio: figure.moreIsBetter ? first / value : value / first }
     })
     return all.length > 0 ? { ...figure, all } : []
@@ -30,10 +30,10 @@ export function rows(benchmark, samples) {
 /** @param {Row[]} all */
 export function table(all) {
   const lines = all.map(({ label, unit, all: [first, ...others] }) => {
-    const ours = `${first.who === 'watchpoint' ? '' : `${first.who}: `}${short(first.value)} (${first.range})`
+    const ours = `${first.who === 'watchpoint' ? '' : `${first.who}: `}${short(first.value)}${first.range}`
     const theirs = others.map(
       ({ who, value, range, ratio }) =>
-        `${who}: ${short(value)} (${range})${Number.isFinite(ratio) ? `, **${short(ratio)}×**` : ''}`,
+        `${who}: ${short(value)}${range}${Number.isFinite(ratio) ? `, **${short(ratio)}×**` : ''}`,
     )
     return `| ${label} | ${unit} | ${ours} | ${theirs.join('; ')} |`
   })
