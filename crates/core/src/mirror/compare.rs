@@ -6,6 +6,7 @@ use super::clock::Clocks;
 use super::judge::{By, Judge};
 use super::pairs::{self, Pair, Paired, Verdict};
 use super::roots::Roots;
+use super::scan::{AlikeFiles, Scan};
 use super::spare::spare;
 use super::tree::{Role, with_slashes};
 use crate::alias::Aliases;
@@ -45,8 +46,9 @@ pub fn compare(job: &Job, a: &[u8], b: &[u8], options: &CompareOptions) -> Resul
     if roots.destination_stat.is_none() {
         return Err(Error::new("ENOENT", "compare", b, "no such file or directory"));
     }
-    let links = if filter.options.follow_symlinks { Links::Follow } else { Links::Keep };
-    let trees = roots.scan(filter, links, options.effort.scan_threads(), &meter)?;
+    let destination_links = if filter.options.follow_symlinks { Links::Follow } else { Links::Keep };
+    let scan = Scan { roots: &roots, filter, destination_links, alike_files: AlikeFiles::when_comparing(options.by) };
+    let trees = scan.run(options.effort.scan_threads(), &meter)?;
     let mut clocks = Clocks::default();
     clocks.observe_tree(&aliases, &roots.source, &trees.source);
     clocks.observe_tree(&aliases, &roots.destination, &trees.destination);

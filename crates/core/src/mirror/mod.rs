@@ -2,7 +2,7 @@
 //!
 //! | module | job |
 //! | --- | --- |
-//! | `roots`, `tree` | check the two directories, and scan them |
+//! | `roots`, `scan`, `tree` | check the two directories, and scan them |
 //! | `pairs` | lines the two trees up by path |
 //! | `spare`, `judge`, `clock` | decide what is hidden, and what differs |
 //! | `compare` | reports those differences |
@@ -19,6 +19,7 @@ mod pass;
 mod plan;
 mod request;
 mod roots;
+mod scan;
 mod spare;
 mod tree;
 

@@ -5,8 +5,8 @@
 
 use hashbrown::HashMap;
 
-use super::roots::{Roots, Trees};
-use super::tree::{Entry, Node, Tree, child_of, name_of, parent_of};
+use super::roots::Roots;
+use super::tree::{Entry, Node, Tree, Trees, child_of, name_of, parent_of};
 use crate::alias::fold;
 use crate::error::Error;
 use crate::filter::gitignore;
@@ -71,7 +71,7 @@ pub struct Paired {
 }
 
 pub fn pair(roots: &Roots, trees: Trees) -> Paired {
-    let Trees { source, mut destination } = trees;
+    let Trees { source, mut destination, .. } = trees;
     let mut respellings = Vec::new();
     // Each round finds those of one more level, since a name is looked at only once its directory is paired.
     loop {

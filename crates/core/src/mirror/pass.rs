@@ -6,9 +6,10 @@ use super::judge::Judge;
 use super::pairs::{self, Pair, Paired};
 use super::plan::{Action, Planner};
 use super::request::{Extras, MirrorRequest, MirrorResult};
-use super::roots::{Roots, Trees};
+use super::roots::Roots;
+use super::scan::{AlikeFiles, Scan};
 use super::spare::spare;
-use super::tree::{Role, with_slashes};
+use super::tree::{Role, Trees, with_slashes};
 use crate::alias;
 use crate::copy::steps::Transfer;
 use crate::error::Result;
@@ -45,8 +46,13 @@ impl Pass<'_> {
     pub fn scan(&self) -> Result<Trees> {
         let Self { request, transfer, roots, .. } = *self;
         roots.check_apart(&transfer.aliases)?;
-        let trees =
-            roots.scan(&request.filter, Links::Keep, transfer.settings.effort.scan_threads(), &transfer.meter)?;
+        let alike_files = match self.writes {
+            Writes::Unwatched => AlikeFiles::when_comparing(request.by),
+            // Any file may have been written, and a live mirror checks the whole source against the watcher's index.
+            Writes::Watched(_) => AlikeFiles::Keep,
+        };
+        let scan = Scan { roots, filter: &request.filter, destination_links: Links::Keep, alike_files };
+        let trees = scan.run(transfer.settings.effort.scan_threads(), &transfer.meter)?;
         roots.check_trees_apart(&transfer.aliases, &trees).map(|()| trees)
     }
 
@@ -54,7 +60,7 @@ impl Pass<'_> {
         let Self { request, transfer, roots, .. } = self;
         self.clocks.observe_tree(&transfer.aliases, &roots.source, &trees.source);
         self.clocks.observe_tree(&transfer.aliases, &roots.destination, &trees.destination);
-        let margin = self.margin();
+        let (margin, left_out) = (self.margin(), trees.left_out);
 
         let Paired { mut pairs, respellings, unreadable } = pairs::pair(roots, trees);
         for one in unreadable {
@@ -92,7 +98,9 @@ impl Pass<'_> {
             apply.run(&respellings, &check_deletion)?
         };
         transfer.meter.finish();
-        Ok(Finished { result: self.summarize(&pairs, &actions, bytes), pairs, actions })
+        let mut result = self.summarize(&pairs, &actions, bytes);
+        result.unchanged += left_out;
+        Ok(Finished { result, pairs, actions })
     }
 
     /// By how much a file's mtime must move on for a later mirror to see it on these two file systems.

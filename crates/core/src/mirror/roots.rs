@@ -1,15 +1,11 @@
 //! The two directories of a comparison or a mirror, and the reasons to refuse them.
 
 use std::ops::ControlFlow;
-use std::sync::Arc;
 
-use super::tree::{Entry, Tree};
+use super::tree::{Entry, Tree, Trees};
 use crate::alias::{self, Aliases, Identity};
 use crate::error::{Context, Error, Result, optional};
-use crate::filter::Filter;
 use crate::path;
-use crate::pool::Threads;
-use crate::progress::Meter;
 use crate::stat::{Kind, Stat};
 use crate::sys::{self, Links};
 
@@ -23,11 +19,6 @@ pub struct Roots {
     pub destination: Vec<u8>,
     /// `None` if it does not exist.
     pub destination_stat: Option<Stat>,
-}
-
-pub struct Trees {
-    pub source: Tree,
-    pub destination: Tree,
 }
 
 fn directory_stat(action: &str, full: &[u8], stat: Stat) -> Result<Stat> {
@@ -61,19 +52,6 @@ impl Roots {
 
     pub fn in_destination(&self, relative: &[u8]) -> Vec<u8> {
         path::join(&self.destination, relative)
-    }
-
-    /// The filter judges the destination's entries as if they were in the source, so that both sides hide the same.
-    /// `links` says whether the destination's links are followed.
-    pub fn scan(&self, filter: &Arc<Filter>, links: Links, threads: Threads, meter: &Meter) -> Result<Trees> {
-        meter.stage("scan", 0, 0);
-        let source = Tree::scan(&self.source, self.source_stat, filter, threads, meter)?;
-        let Some(stat) = self.destination_stat else { return Ok(Trees { source, destination: Tree::default() }) };
-        let counterpart = filter.for_counterpart(&self.destination, links);
-        let mut destination = Tree::scan(&self.source, stat, &counterpart, threads, meter)?;
-        // Both scans read the source's ignore files, and the first has reported on them.
-        destination.unreadable.retain(|error| path::below(&self.destination, &error.path).is_some());
-        Ok(Trees { source, destination })
     }
 
     /// Fails if either root is or holds the other, under any spelling and through any mount.

@@ -1,16 +1,9 @@
 //! One side of a comparison: the entries of a tree, by their paths from its root.
 
-use std::sync::Arc;
-
 use hashbrown::HashSet;
-use parking_lot::Mutex;
 
-use crate::error::{Context, Error, Result};
-use crate::filter::Filter;
+use crate::error::{Context, Error};
 use crate::path;
-use crate::pool::Threads;
-use crate::progress::Meter;
-use crate::scan::{Scanner, Work};
 use crate::stat::Stat;
 use crate::sys::{self, Links};
 
@@ -51,6 +44,13 @@ pub struct Tree {
     pub unreadable: Vec<Error>,
 }
 
+pub struct Trees {
+    pub source: Tree,
+    pub destination: Tree,
+    /// How many files are alike on both sides, and were left out of both trees.
+    pub left_out: u64,
+}
+
 /// The directory of a relative path. That of a name is the root, whose path is empty.
 pub fn parent_of(relative: &[u8]) -> &[u8] {
     &relative[..relative.iter().rposition(|&byte| byte == path::SEPARATOR).unwrap_or(0)]
@@ -70,20 +70,13 @@ pub fn with_slashes(relative: &[u8]) -> Vec<u8> {
 }
 
 impl Tree {
-    /// Scans the tree that `filter` reads for `root`, which is another one if the filter is a counterpart's.
-    pub fn scan(root: &[u8], root_stat: Stat, filter: &Arc<Filter>, threads: Threads, meter: &Meter) -> Result<Self> {
-        let unreadable = Mutex::new(Vec::new());
-        let work = Work { job: meter.job, threads, problem: &|error| unreadable.lock().push(error) };
-        let mut entries = Scanner { filter: Arc::clone(filter), stat: true }.collect(root, work, |full, found| {
-            meter.advance(full, 1, 0);
-            let role = if found.followed { Role::Followed } else { Role::Shown };
-            Some(Entry::new(path::below(root, full)?, found.stat?, role))
-        })?;
+    /// The tree at `root`, from what a scan has found below it, in any order.
+    pub fn new(root: &[u8], root_stat: Stat, mut entries: Vec<Entry>, unreadable: Vec<Error>) -> Self {
         entries.push(Entry::new(b"", root_stat, Role::Shown));
-        let mut tree = Self { entries, unreadable: unreadable.into_inner() };
-        tree.add_ancestors(&filter.on_disk(root, root.len()));
+        let mut tree = Self { entries, unreadable };
+        tree.add_ancestors(root);
         tree.sort();
-        Ok(tree)
+        tree
     }
 
     pub fn sort(&mut self) {

@@ -194,33 +194,46 @@ impl Scanner {
         leave: impl Fn(&mut S) -> Result<()> + Sync,
     ) -> Result<Vec<S>> {
         pool::run_batches(work.threads, self.batch_size(), vec![root], |state, scopes, subdirectories| {
-            for scope in scopes.iter_mut() {
-                work.job.check()?;
-                self.enter(scope, &mut |error| (work.problem)(error));
-                work.job.hint_all(self.hints(scope));
-            }
-            let outcomes = self.list(scopes.iter(), |index, full, found| {
-                work.job.check()?;
-                let Ok(found) = found.map_err(work.problem) else { return Ok(()) };
-                if found.shown {
-                    visit(state, &scopes[index], full, &found)?;
-                }
-                subdirectories.extend(found.inner);
-                if let Some(error) = found.problem {
-                    (work.problem)(*error);
-                }
-                Ok(())
-            })?;
-            for (scope, outcome) in scopes.iter().zip(outcomes) {
-                match outcome {
-                    Err(error) if scope.depth == 0 => return Err(error),
-                    // A directory that vanished after it was listed has nothing in it to miss.
-                    Err(error) if !error.is_missing() => (work.problem)(error),
-                    _ => {}
-                }
-            }
+            self.read(scopes, work, subdirectories, |scope, full, found| visit(state, scope, full, found))?;
             leave(state)
         })
+    }
+
+    /// One step of a scan. It enters and lists directories, gives `visit` each shown entry, and adds the directories
+    /// that are to be read next to `subdirectories`. A failure of a root is returned; any other goes to `problem`.
+    pub fn read(
+        &self,
+        scopes: &mut [Scope],
+        work: Work,
+        subdirectories: &mut Vec<Scope>,
+        mut visit: impl FnMut(&Scope, &[u8], &Found) -> Result<()>,
+    ) -> Result<()> {
+        for scope in scopes.iter_mut() {
+            work.job.check()?;
+            self.enter(scope, &mut |error| (work.problem)(error));
+            work.job.hint_all(self.hints(scope));
+        }
+        let outcomes = self.list(scopes.iter(), |index, full, found| {
+            work.job.check()?;
+            let Ok(found) = found.map_err(work.problem) else { return Ok(()) };
+            if found.shown {
+                visit(&scopes[index], full, &found)?;
+            }
+            subdirectories.extend(found.inner);
+            if let Some(error) = found.problem {
+                (work.problem)(*error);
+            }
+            Ok(())
+        })?;
+        for (scope, outcome) in scopes.iter().zip(outcomes) {
+            match outcome {
+                Err(error) if scope.depth == 0 => return Err(error),
+                // A directory that vanished after it was listed has nothing in it to miss.
+                Err(error) if !error.is_missing() => (work.problem)(error),
+                _ => {}
+            }
+        }
+        Ok(())
     }
 
     /// What `pick` makes of the shown entries below `root`, in no order.

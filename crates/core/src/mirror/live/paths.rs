@@ -12,8 +12,8 @@ use hashbrown::HashSet;
 use crate::alias::{self, Aliases};
 use crate::error::{Context, Result, optional};
 use crate::filter::Filter;
-use crate::mirror::roots::{Roots, Trees};
-use crate::mirror::tree::{Entry, Node, Role, Tree, child_of, name_of, parent_of};
+use crate::mirror::roots::Roots;
+use crate::mirror::tree::{Entry, Node, Role, Tree, Trees, child_of, name_of, parent_of};
 use crate::path;
 use crate::stat::{FileId, Kind};
 use crate::sys::{self, Links};
@@ -68,7 +68,7 @@ pub fn look(roots: &Roots, aliases: &Aliases, filter: &Filter, expected: &Expect
         }
     }
     let root = |stat| Tree { entries: vec![Entry::new(b"", stat, Role::Shown)], unreadable: Vec::new() };
-    let mut trees = Trees { source: root(roots.source_stat), destination: root(roots.destination_stat?) };
+    let mut trees = Trees { source: root(roots.source_stat), destination: root(roots.destination_stat?), left_out: 0 };
     // A path is looked at only within these, so never through a link, and never below one that was left out.
     let mut source_directories: HashSet<&[u8]> = HashSet::from([&b""[..]]);
     let mut destination_directories = source_directories.clone();
