@@ -4,6 +4,9 @@
 
 import type { AddInput } from '../native/binding.js'
 
+/** A longer run of calls is sent in parts, so that the core works on one while JavaScript makes the next. */
+const CALLS_PER_PART = 512
+
 interface Call {
   input: AddInput
   resolve(): void
@@ -22,7 +25,7 @@ export class Additions {
   add(input: AddInput): Promise<void> {
     if (this.#unsent.length === 0) queueMicrotask(() => this.flush())
     return new Promise((resolve, reject) => {
-      this.#unsent.push({ input, resolve, reject })
+      if (this.#unsent.push({ input, resolve, reject }) === CALLS_PER_PART) this.flush()
     })
   }
 

@@ -12,6 +12,7 @@ const MOST_LINKS: usize = 40;
 #[derive(Clone, Copy, PartialEq)]
 struct Found {
     kind: Kind,
+    device: u64,
     inode: u64,
 }
 
@@ -39,7 +40,7 @@ impl Step {
 
 /// The steps that lead to `full`, up to and including the first name that is missing.
 pub fn resolve(full: &[u8]) -> Vec<Step> {
-    let (mut steps, mut links) = (Vec::new(), 0);
+    let (mut steps, mut links) = (Vec::<Step>::new(), 0);
     let (mut current, mut rest) = (PathBuf::new(), path::os(full).into_owned());
     loop {
         let mut components = rest.components();
@@ -51,7 +52,7 @@ pub fn resolve(full: &[u8]) -> Vec<Step> {
             Component::ParentDir => _ = current.pop(),
             Component::Normal(name) => {
                 let (directory, next) = (path::bytes(&current).to_vec(), current.join(name));
-                let device = sys::stat(&directory, Links::Follow).map_or(0, |stat| stat.device);
+                let device = device_of(&directory, steps.last());
                 let found = look_up(path::bytes(&next));
                 let kind = found.map(|found| found.kind);
                 let is_last = components.next().is_none() && kind != Some(Kind::Symlink);
@@ -71,6 +72,13 @@ pub fn resolve(full: &[u8]) -> Vec<Step> {
     }
 }
 
+/// The step before has mostly found the directory, which spares a `stat`.
+fn device_of(directory: &[u8], previous: Option<&Step>) -> u64 {
+    let is_directory_itself = |step: &&Step| path::split(directory) == (&step.directory[..], &step.name[..]);
+    let found = previous.filter(is_directory_itself).and_then(|step| step.found);
+    found.map_or_else(|| sys::stat(directory, Links::Follow).map_or(0, |stat| stat.device), |found| found.device)
+}
+
 fn look_up(full: &[u8]) -> Option<Found> {
-    sys::stat(full, Links::Keep).ok().map(|stat| Found { kind: stat.kind, inode: stat.inode })
+    sys::stat(full, Links::Keep).ok().map(|stat| Found { kind: stat.kind, device: stat.device, inode: stat.inode })
 }
