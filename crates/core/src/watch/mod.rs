@@ -41,7 +41,6 @@ mod problems;
 pub mod raw;
 mod recent_files;
 mod reconcile;
-mod resolve;
 mod source;
 #[cfg(test)]
 mod tests;

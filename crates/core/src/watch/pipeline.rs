@@ -304,7 +304,8 @@ impl Pipeline {
 
     /// Marks in the index the writes that hints have shown, so that checkpoints have them, without reading the disk.
     pub fn keep_hinted_writes(&mut self) {
-        self.pass().apply_evidence();
+        // Beginning a pass does that much, and this one is not run.
+        self.pass();
     }
 
     /// The tree as the first `handed_out` events describe it.

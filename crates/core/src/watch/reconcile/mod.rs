@@ -59,7 +59,7 @@ pub struct Pass<'a> {
 }
 
 impl<'a> Pass<'a> {
-    /// Begins with [`Self::apply_evidence`].
+    /// It begins by marking in the index the writes and deletions that hints have shown.
     pub fn new(parts: Parts<'a>) -> Self {
         let mut pass = Self { parts, hard_links: HardLinks::default(), new_identities: HashMap::new() };
         pass.apply_evidence();
@@ -152,7 +152,8 @@ impl<'a> Pass<'a> {
         self.parts.index.tree_mut().recycle();
     }
 
-    pub fn apply_evidence(&mut self) {
+    /// Marks on their nodes the writes and deletions that hints have shown.
+    fn apply_evidence(&mut self) {
         let (mut evidence, index) = (self.parts.dirty.take_evidence(), &mut *self.parts.index);
         if let Some(since) = evidence.lost_since {
             // A write whose hint was lost leaves the timestamps as they were only if those are about as recent.
@@ -202,11 +203,12 @@ impl<'a> Pass<'a> {
         let (full, name, parent) = (index.tree().path(id), node.name().clone(), node.parent());
         let is_nested_repository = parent.is_some() && node.directory().is_some_and(|own| own.rules().start_at(&full));
         let options = &index.filter().options;
+        let mut file_stat = None;
         if options.gitignore && (parent.is_none() || is_nested_repository) {
             let dependencies = || gitignore::outer_paths(&full, options.global_excludes.as_ref());
-            self.parts.ancestors.watch(self.parts.source, id, &full, dependencies);
+            file_stat = self.parts.ancestors.watch(self.parts.source, id, &full, dependencies);
         } else if parent.is_none() || node.is_followed() {
-            self.parts.ancestors.watch(self.parts.source, id, &full, Vec::new);
+            file_stat = self.parts.ancestors.watch(self.parts.source, id, &full, Vec::new);
         } else {
             self.parts.coverage.release_later(self.parts.ancestors.forget(id));
         }
@@ -217,13 +219,15 @@ impl<'a> Pass<'a> {
             Some(directory) if index.scope(directory).is_some() => {
                 self.check_names_in_directory(&[(Child { directory, name }, marks)])?
             }
-            _ => self.check_root(id, &full, marks),
+            _ => self.check_root(id, &full, file_stat, marks),
         }
         Ok(())
     }
 
-    fn check_root(&mut self, id: NodeId, full: &[u8], mut marks: Marks) {
-        let (stat, problems) = match optional(sys::stat(full, Links::Follow).at("watch", full)) {
+    /// `known` is the root's `stat`, if one was taken after its watches were in place.
+    fn check_root(&mut self, id: NodeId, full: &[u8], known: Option<Stat>, mut marks: Marks) {
+        let stat = known.map_or_else(|| sys::stat(full, Links::Follow), Ok);
+        let (stat, problems) = match optional(stat.at("watch", full)) {
             Ok(stat) => (stat, Vec::new()),
             // A symlink that loops leads to nothing, just like one that dangles.
             Err(error) if error.code == "ELOOP" => (None, vec![error]),
