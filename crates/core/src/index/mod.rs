@@ -6,5 +6,7 @@
 pub mod diff;
 mod format;
 pub mod meta;
+pub mod name;
+mod record;
 pub mod snapshot;
 pub mod tree;

@@ -5,42 +5,15 @@
 //! the names of an inode.
 
 use std::hash::BuildHasher;
+use std::sync::OnceLock;
 
-use hashbrown::{DefaultHashBuilder, HashTable};
+use hashbrown::{DefaultHashBuilder, HashMap, HashTable};
 
 use super::meta::Meta;
+use super::name::NameTable;
+pub use super::record::NodeId;
+use super::record::{Flags, Record};
 use crate::{alias, path};
-
-pub type NodeId = u32;
-const NONE: NodeId = NodeId::MAX;
-
-/// A file name. Most are short enough to be stored inline, without an allocation.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub enum Name {
-    Short(u8, [u8; 22]),
-    Long(Box<[u8]>),
-}
-
-impl From<&[u8]> for Name {
-    fn from(name: &[u8]) -> Self {
-        let mut short = [0; 22];
-        match short.get_mut(..name.len()) {
-            Some(room) => room.copy_from_slice(name),
-            None => return Self::Long(name.into()),
-        }
-        Self::Short(name.len() as u8, short)
-    }
-}
-
-impl std::ops::Deref for Name {
-    type Target = [u8];
-    fn deref(&self) -> &[u8] {
-        match self {
-            Self::Short(length, bytes) => &bytes[..usize::from(*length)],
-            Self::Long(bytes) => bytes,
-        }
-    }
-}
 
 /// A directory that is read: its children, and the data `D` that the tree's owner keeps for it.
 struct OpenDirectory<D> {
@@ -48,83 +21,57 @@ struct OpenDirectory<D> {
     data: D,
 }
 
-pub struct Node<D> {
-    name: Name,
-    meta: Meta,
-    parent: NodeId,
-    is_shown: bool,
-    is_followed: bool,
-    is_listed: bool,
-    is_alive: bool,
-    directory: Option<Box<OpenDirectory<D>>>,
+/// A view of one node of a tree.
+pub struct Node<'tree, D> {
+    tree: &'tree Tree<D>,
+    id: NodeId,
+    record: &'tree Record,
 }
 
-impl<D> Node<D> {
-    pub fn meta(&self) -> &Meta {
-        &self.meta
+impl<'tree, D> Node<'tree, D> {
+    pub fn meta(&self) -> Meta {
+        self.record.meta()
     }
 
     /// For a root, this is its whole path.
-    pub fn name(&self) -> &Name {
-        &self.name
+    pub fn name(&self) -> &'tree [u8] {
+        self.tree.names.get(self.record.name())
     }
 
     /// Whether events are reported for it. They are not for a root directory, or for one that `include` leaves out.
     pub fn is_shown(&self) -> bool {
-        self.is_shown
+        self.record.has(Flags::SHOWN)
     }
 
     /// Its metadata if it is shown, which is how the consumer of the events knows it.
     pub fn shown_meta(&self) -> Option<Meta> {
-        self.is_shown.then_some(self.meta)
+        self.is_shown().then(|| self.meta())
     }
 
     /// Whether it is a symlink that is followed. The metadata is then that of the target.
     pub fn is_followed(&self) -> bool {
-        self.is_followed
-    }
-
-    pub fn set_followed(&mut self, is_followed: bool) {
-        self.is_followed = is_followed;
+        self.record.has(Flags::FOLLOWED)
     }
 
     /// False once it is removed from the tree.
     pub fn is_alive(&self) -> bool {
-        self.is_alive
-    }
-
-    /// Marks it as found by the listing that is being applied. Children without the mark are gone from the disk.
-    pub fn mark_listed(&mut self) {
-        self.is_listed = true;
-    }
-
-    /// Reads and clears the mark of [`Self::mark_listed`].
-    pub fn take_listed(&mut self) -> bool {
-        std::mem::take(&mut self.is_listed)
-    }
-
-    pub fn mark_written(&mut self) {
-        self.meta.maybe_written = true;
-    }
-
-    pub fn mark_unlinked(&mut self) {
-        self.meta.unlinked = true;
+        self.record.has(Flags::ALIVE)
     }
 
     pub fn parent(&self) -> Option<NodeId> {
-        (self.parent != NONE).then_some(self.parent)
+        self.record.parent()
     }
 
-    pub fn directory(&self) -> Option<&D> {
-        self.directory.as_deref().map(|directory| &directory.data)
+    pub fn directory(&self) -> Option<&'tree D> {
+        self.open().map(|directory| &directory.data)
     }
 
-    pub fn directory_mut(&mut self) -> Option<&mut D> {
-        self.directory.as_deref_mut().map(|directory| &mut directory.data)
+    pub fn children(&self) -> impl Iterator<Item = NodeId> + use<'tree, D> {
+        self.open().into_iter().flat_map(|directory| directory.children.iter().copied())
     }
 
-    pub fn children(&self) -> impl Iterator<Item = NodeId> {
-        self.directory.iter().flat_map(|directory| directory.children.iter().copied())
+    fn open(&self) -> Option<&'tree OpenDirectory<D>> {
+        if self.record.has(Flags::OPEN) { self.tree.directories.get(&self.id).map(Box::as_ref) } else { None }
     }
 }
 
@@ -136,64 +83,96 @@ pub enum Lookup {
     AlsoOtherSpellings,
 }
 
-/// A removed node keeps its id, with `is_alive` false, until [`Self::recycle`].
-pub struct Tree<D> {
-    nodes: Vec<Node<D>>,
-    /// Every node by its inode, to find the other names of a file.
-    by_inode: HashTable<NodeId>,
-    removed: Vec<NodeId>,
-    free: Vec<NodeId>,
+struct NameHasher {
     hasher: DefaultHashBuilder,
     lookup: Lookup,
+}
+
+impl NameHasher {
+    fn hash(&self, name: &[u8]) -> u64 {
+        match self.lookup {
+            Lookup::Exact => self.hasher.hash_one(name),
+            Lookup::AlsoOtherSpellings => self.hasher.hash_one(&*alias::fold(name)),
+        }
+    }
+}
+
+/// Nodes by their inode, to find the other names of a file. Inode 0 is left out, since it means that the file system
+/// has no inode numbers.
+#[derive(Default)]
+struct InodeTable {
+    nodes: HashTable<NodeId>,
+    hasher: DefaultHashBuilder,
+}
+
+impl InodeTable {
+    fn of(records: &[Record]) -> Self {
+        let mut table = Self { nodes: HashTable::with_capacity(records.len()), ..Self::default() };
+        for (id, _) in (0..).zip(records).filter(|(_, record)| record.has(Flags::ALIVE)) {
+            table.add(records, id);
+        }
+        table
+    }
+
+    fn add(&mut self, records: &[Record], id: NodeId) {
+        let hash = |&id: &NodeId| self.hasher.hash_one(records[id as usize].inode());
+        if records[id as usize].inode() != 0 {
+            self.nodes.insert_unique(hash(&id), id, hash);
+        }
+    }
+
+    fn remove(&mut self, records: &[Record], id: NodeId) {
+        let hash = self.hasher.hash_one(records[id as usize].inode());
+        if let Ok(entry) = self.nodes.find_entry(hash, |&other| other == id) {
+            entry.remove();
+        }
+    }
+}
+
+/// A removed node keeps its id and its name, with `is_alive` false, until [`Self::recycle`].
+pub struct Tree<D> {
+    records: Vec<Record>,
+    names: NameTable,
+    directories: HashMap<NodeId, Box<OpenDirectory<D>>>,
+    /// It is made when it is first asked, which for most trees is never.
+    by_inode: OnceLock<InodeTable>,
+    removed: Vec<NodeId>,
+    free: Vec<NodeId>,
+    name_hasher: NameHasher,
     shown_count: usize,
-}
-
-impl<D> std::ops::Index<NodeId> for Tree<D> {
-    type Output = Node<D>;
-    fn index(&self, id: NodeId) -> &Node<D> {
-        &self.nodes[id as usize]
-    }
-}
-
-impl<D> std::ops::IndexMut<NodeId> for Tree<D> {
-    fn index_mut(&mut self, id: NodeId) -> &mut Node<D> {
-        &mut self.nodes[id as usize]
-    }
 }
 
 impl<D> Tree<D> {
     pub fn new(lookup: Lookup) -> Self {
         Self {
-            nodes: Vec::new(),
-            by_inode: HashTable::new(),
+            records: Vec::new(),
+            names: NameTable::default(),
+            directories: HashMap::new(),
+            by_inode: OnceLock::new(),
             removed: Vec::new(),
             free: Vec::new(),
-            hasher: DefaultHashBuilder::default(),
-            lookup,
+            name_hasher: NameHasher { hasher: DefaultHashBuilder::default(), lookup },
             shown_count: 0,
         }
     }
 
+    pub fn node(&self, id: NodeId) -> Node<'_, D> {
+        Node { tree: self, id, record: &self.records[id as usize] }
+    }
+
     /// Adds a root, or a name that `parent` does not have yet.
-    pub fn insert(&mut self, parent: Option<NodeId>, name: Name, meta: Meta) -> NodeId {
-        let hash = self.hash_name(&name);
-        let node = Node {
-            name,
-            meta,
-            parent: parent.unwrap_or(NONE),
-            is_shown: false,
-            is_followed: false,
-            is_listed: false,
-            is_alive: true,
-            directory: None,
-        };
-        let id = self.free.pop().unwrap_or(self.nodes.len() as NodeId);
-        match self.nodes.get_mut(id as usize) {
-            Some(slot) => *slot = node,
-            None => self.nodes.push(node),
+    pub fn insert(&mut self, parent: Option<NodeId>, name: &[u8], meta: Meta) -> NodeId {
+        let record = Record::new(parent, self.names.add(name), meta);
+        let id = self.free.pop().unwrap_or(self.records.len() as NodeId);
+        match self.records.get_mut(id as usize) {
+            Some(slot) => *slot = record,
+            None => self.records.push(record),
         }
-        self.link_inode(id);
+        if let Some(by_inode) = self.by_inode.get_mut() {
+            by_inode.add(&self.records, id);
+        }
         if let Some(parent) = parent {
+            let hash = self.name_hasher.hash(name);
             self.edit_children(parent, |children, rehash| _ = children.insert_unique(hash, id, rehash));
         }
         id
@@ -201,27 +180,36 @@ impl<D> Tree<D> {
 
     /// Removes a node that has no children.
     pub fn remove(&mut self, id: NodeId) {
-        let hash = self.hash_name(&self[id].name);
-        if let Some(parent) = self[id].parent() {
-            self.edit_children(parent, |children, _| {
-                if let Ok(entry) = children.find_entry(hash, |&child| child == id) {
+        if let Some(parent) = self.node(id).parent() {
+            self.edit_children(parent, |children, hash| {
+                if let Ok(entry) = children.find_entry(hash(&id), |&child| child == id) {
                     entry.remove();
                 }
             });
         }
         self.set_shown(id, false);
-        self.unlink_inode(id);
-        self[id].is_alive = false;
+        if let Some(by_inode) = self.by_inode.get_mut() {
+            by_inode.remove(&self.records, id);
+        }
+        self.replace_flag(id, Flags::ALIVE, false);
+        self.names.release(self.records[id as usize].name());
         self.removed.push(id);
     }
 
-    /// Lets the ids of removed nodes be used again. Nobody may hold one any more.
+    /// Lets the ids and the names of removed nodes be used again. Nobody may hold one any more.
     pub fn recycle(&mut self) {
         self.free.append(&mut self.removed);
+        // Waiting until there is more to gain than there is to go through keeps the cost for each removal constant.
+        if self.names.unused_bytes() > self.names.used_bytes().max(self.records.len()) {
+            let old = std::mem::take(&mut self.names);
+            for record in self.records.iter_mut().filter(|record| record.has(Flags::ALIVE)) {
+                record.set_name(self.names.add(old.get(record.name())));
+            }
+        }
     }
 
     pub fn set_shown(&mut self, id: NodeId, is_shown: bool) {
-        let was_shown = std::mem::replace(&mut self[id].is_shown, is_shown);
+        let was_shown = self.replace_flag(id, Flags::SHOWN, is_shown);
         self.shown_count = self.shown_count + usize::from(is_shown) - usize::from(was_shown);
     }
 
@@ -229,25 +217,53 @@ impl<D> Tree<D> {
         self.shown_count
     }
 
+    pub fn set_followed(&mut self, id: NodeId, is_followed: bool) {
+        self.replace_flag(id, Flags::FOLLOWED, is_followed);
+    }
+
+    /// Marks a node as found by the listing that is being applied. Children without the mark are gone from the disk.
+    pub fn mark_listed(&mut self, id: NodeId) {
+        self.replace_flag(id, Flags::LISTED, true);
+    }
+
+    /// Reads and clears the mark of [`Self::mark_listed`].
+    pub fn take_listed(&mut self, id: NodeId) -> bool {
+        self.replace_flag(id, Flags::LISTED, false)
+    }
+
+    pub fn mark_written(&mut self, id: NodeId) {
+        self.replace_flag(id, Flags::MAYBE_WRITTEN, true);
+    }
+
+    pub fn mark_unlinked(&mut self, id: NodeId) {
+        self.replace_flag(id, Flags::UNLINKED, true);
+    }
+
     pub fn set_meta(&mut self, id: NodeId, meta: Meta) {
-        let same_inode = self[id].meta.inode == meta.inode;
-        if !same_inode {
-            self.unlink_inode(id);
+        let mut by_inode = self.by_inode.get_mut().filter(|_| self.records[id as usize].inode() != meta.inode);
+        if let Some(by_inode) = &mut by_inode {
+            by_inode.remove(&self.records, id);
         }
-        self[id].meta = meta;
-        if !same_inode {
-            self.link_inode(id);
+        self.records[id as usize].set_meta(meta);
+        if let Some(by_inode) = by_inode {
+            by_inode.add(&self.records, id);
         }
     }
 
     /// Lets a node have children.
     pub fn open(&mut self, id: NodeId, data: D) {
-        self[id].directory = Some(Box::new(OpenDirectory { children: HashTable::new(), data }));
+        self.replace_flag(id, Flags::OPEN, true);
+        self.directories.insert(id, Box::new(OpenDirectory { children: HashTable::new(), data }));
     }
 
     /// Undoes [`Self::open`] for a node that has no children.
     pub fn close(&mut self, id: NodeId) -> Option<D> {
-        self[id].directory.take().map(|directory| directory.data)
+        let was_open = self.replace_flag(id, Flags::OPEN, false);
+        if was_open { self.directories.remove(&id).map(|directory| directory.data) } else { None }
+    }
+
+    pub fn directory_mut(&mut self, id: NodeId) -> Option<&mut D> {
+        self.directories.get_mut(&id).map(|directory| &mut directory.data)
     }
 
     /// Makes room for `total` children.
@@ -256,31 +272,32 @@ impl<D> Tree<D> {
     }
 
     pub fn child(&self, parent: NodeId, name: &[u8]) -> Option<NodeId> {
-        let children = &self[parent].directory.as_ref()?.children;
-        children.find(self.hash_name(name), |&id| *self[id].name == *name).copied()
+        let children = &self.node(parent).open()?.children;
+        children.find(self.name_hasher.hash(name), |&id| self.node(id).name() == name).copied()
     }
 
     /// Whether `parent` has a child that a file system may take for `name`, though it is spelled differently.
     pub fn has_other_spelling(&self, parent: NodeId, name: &[u8]) -> bool {
-        let Some(directory) = self[parent].directory.as_ref().filter(|_| self.lookup != Lookup::Exact) else {
+        let Some(directory) = self.node(parent).open().filter(|_| self.name_hasher.lookup != Lookup::Exact) else {
             return false;
         };
-        let mut similar = directory.children.iter_hash(self.hash_name(name)).map(|&id| &*self[id].name);
+        let mut similar = directory.children.iter_hash(self.name_hasher.hash(name)).map(|&id| self.node(id).name());
         similar.any(|other| other != name && alias::fold(other) == alias::fold(name))
     }
 
     /// The node for the path `full` in the tree of `root`.
     pub fn find(&self, root: NodeId, full: &[u8]) -> Option<NodeId> {
-        path::names(path::below(&self[root].name, full)?).try_fold(root, |parent, name| self.child(parent, name))
+        path::names(path::below(self.node(root).name(), full)?).try_fold(root, |parent, name| self.child(parent, name))
     }
 
     pub fn with_inode(&self, inode: u64) -> impl Iterator<Item = NodeId> {
-        self.by_inode.iter_hash(self.hasher.hash_one(inode)).copied().filter(move |&id| self[id].meta.inode == inode)
+        let InodeTable { nodes, hasher } = self.by_inode.get_or_init(|| InodeTable::of(&self.records));
+        nodes.iter_hash(hasher.hash_one(inode)).copied().filter(move |&id| self.records[id as usize].inode() == inode)
     }
 
     /// The node and those above it, ending with its root.
     pub fn lineage(&self, id: NodeId) -> impl Iterator<Item = NodeId> {
-        std::iter::successors(Some(id), |&id| self[id].parent())
+        std::iter::successors(Some(id), |&id| self.node(id).parent())
     }
 
     pub fn root_of(&self, id: NodeId) -> NodeId {
@@ -289,9 +306,13 @@ impl<D> Tree<D> {
 
     pub fn path(&self, id: NodeId) -> Vec<u8> {
         let lineage: Vec<NodeId> = self.lineage(id).collect();
-        let mut full = Vec::with_capacity(lineage.iter().map(|&id| self[id].name.len() + 1).sum());
+        let mut full = Vec::with_capacity(lineage.iter().map(|&id| self.node(id).name().len() + 1).sum());
         for &id in lineage.iter().rev() {
-            if full.is_empty() { full.extend_from_slice(&self[id].name) } else { path::push(&mut full, &self[id].name) }
+            if full.is_empty() {
+                full.extend_from_slice(self.node(id).name())
+            } else {
+                path::push(&mut full, self.node(id).name())
+            }
         }
         full
     }
@@ -300,39 +321,50 @@ impl<D> Tree<D> {
     pub fn subtree(&self, id: NodeId) -> Vec<NodeId> {
         let (mut all, mut next) = (vec![id], 0);
         while let Some(&id) = all.get(next) {
-            all.extend(self[id].children());
+            all.extend(self.node(id).children());
             next += 1;
         }
         all
     }
 
-    fn hash_name(&self, name: &[u8]) -> u64 {
-        match self.lookup {
-            Lookup::Exact => self.hasher.hash_one(name),
-            Lookup::AlsoOtherSpellings => self.hasher.hash_one(&*alias::fold(name)),
-        }
+    fn replace_flag(&mut self, id: NodeId, flag: Flags, is_set: bool) -> bool {
+        self.records[id as usize].replace(flag, is_set)
     }
 
+    /// `edit` gets the table of a directory's children, and the function that hashes them.
     fn edit_children(&mut self, parent: NodeId, edit: impl FnOnce(&mut HashTable<NodeId>, &dyn Fn(&NodeId) -> u64)) {
-        if let Some(mut directory) = self[parent].directory.take() {
-            edit(&mut directory.children, &|&id| self.hash_name(&self[id].name));
-            self[parent].directory = Some(directory);
+        let hash = |&id: &NodeId| self.name_hasher.hash(self.names.get(self.records[id as usize].name()));
+        if let Some(directory) = self.directories.get_mut(&parent) {
+            edit(&mut directory.children, &hash);
         }
     }
+}
 
-    /// Inode 0 is left out, since it means that the file system has no inode numbers.
-    fn link_inode(&mut self, id: NodeId) {
-        let Self { nodes, by_inode, hasher, .. } = self;
-        let hash = |&id: &NodeId| hasher.hash_one(nodes[id as usize].meta.inode);
-        if nodes[id as usize].meta.inode != 0 {
-            by_inode.insert_unique(hash(&id), id, hash);
-        }
-    }
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-    fn unlink_inode(&mut self, id: NodeId) {
-        let hash = self.hasher.hash_one(self[id].meta.inode);
-        if let Ok(entry) = self.by_inode.find_entry(hash, |&other| other == id) {
-            entry.remove();
+    #[test]
+    fn names_and_inodes_are_still_found_after_others_have_come_and_gone() {
+        let mut tree = Tree::new(Lookup::Exact);
+        let root = tree.insert(None, b"root", Meta::default());
+        tree.open(root, ());
+        let mut kept = Vec::new();
+        for inode in 1..=1000 {
+            let name = format!("file-{inode}");
+            let id = tree.insert(Some(root), name.as_bytes(), Meta { inode, ..Meta::default() });
+            if inode % 50 == 0 {
+                assert_eq!(Vec::from_iter(tree.with_inode(inode)), [id]);
+                kept.push((name, id));
+            } else {
+                tree.remove(id);
+                tree.recycle();
+            }
         }
+        for (name, id) in &kept {
+            assert_eq!(tree.child(root, name.as_bytes()), Some(*id));
+        }
+        assert_eq!((1..=1000).flat_map(|inode| tree.with_inode(inode)).count(), kept.len());
+        assert!(tree.names.unused_bytes() <= tree.names.used_bytes());
     }
 }

@@ -68,7 +68,7 @@ fn snapshot_of(index: &Index, beliefs: &Beliefs, digest_of: impl Fn(&[u8]) -> Op
     let mut roots: Vec<_> = index.roots().collect();
     roots.sort_by(|(_, a), (_, b)| b.path().cmp(a.path()));
     let nodes = roots.iter().flat_map(|(root, _)| tree.subtree(*root));
-    let indexed = nodes.filter_map(|id| tree[id].shown_meta().map(|meta| (tree.path(id), meta)));
+    let indexed = nodes.filter_map(|id| tree.node(id).shown_meta().map(|meta| (tree.path(id), meta)));
     let believed = beliefs.iter().filter_map(|(full, meta)| Some((full.to_vec(), (*meta)?)));
     let entries = indexed.filter(|(full, _)| !beliefs.contains_key(full.as_slice())).chain(believed);
     let entries = entries.map(|(path, meta)| Entry { hash: digest_of(&path).map(Box::new), path, meta }).collect();

@@ -12,7 +12,8 @@ use super::source::{Hint, Mask};
 use super::write_finish::Writer;
 use crate::filter::gitignore;
 use crate::index::meta::{Identity, Meta};
-use crate::index::tree::{Name, NodeId};
+use crate::index::name::Name;
+use crate::index::tree::NodeId;
 
 /// What the hints for one name add up to.
 #[derive(Debug, Clone, Copy, Default)]
@@ -103,7 +104,8 @@ impl DirtySet {
         marks.note(hint);
         if hint.has(Mask::MOVED_FROM) {
             // Once the name has changed hands, its node is that of another file.
-            let indexed = node.filter(|_| marks.depth == Depth::Shallow).map(|id| index.tree()[id].meta().identity());
+            let indexed =
+                node.filter(|_| marks.depth == Depth::Shallow).map(|id| index.tree().node(id).meta().identity());
             self.renames.insert(hint.cookie, Marks { former_identity: marks.former_identity.or(indexed), ..*marks });
         }
         if hint.has(Mask::NAME_CHANGED) {
@@ -146,10 +148,10 @@ impl DirtySet {
 
     /// Has a node of the index checked against the disk.
     pub fn check(&mut self, index: &Index, id: NodeId, depth: Depth) {
-        let node = &index.tree()[id];
+        let node = index.tree().node(id);
         match node.parent().filter(|_| !node.is_followed()) {
             Some(directory) => {
-                self.check_name(Child { directory, name: node.name().clone() }, depth);
+                self.check_name(Child { directory, name: node.name().into() }, depth);
             }
             None => self.resolve(id, depth),
         }
@@ -163,8 +165,8 @@ impl DirtySet {
     /// Has each name of an inode checked, since the OS reports a write only under the name that it went through.
     pub fn check_inode(&mut self, index: &Index, inode: u64) {
         for id in index.tree().with_inode(inode) {
-            let node = &index.tree()[id];
-            if let Some(parent) = node.parent().filter(|_| **node.name() == *gitignore::FILE_NAME) {
+            let node = index.tree().node(id);
+            if let Some(parent) = node.parent().filter(|_| node.name() == gitignore::FILE_NAME) {
                 self.rescan(parent, Depth::Shallow);
             }
             self.check(index, id, Depth::Shallow);

@@ -186,7 +186,7 @@ impl Index {
 
     /// Whether the node is a root that is a file, or is missing.
     pub fn is_file_root(&self, id: NodeId) -> bool {
-        self.roots.contains_key(&id) && self.tree[id].directory().is_none()
+        self.roots.contains_key(&id) && self.tree.node(id).directory().is_none()
     }
 
     pub fn file_root_count(&self) -> usize {
@@ -195,7 +195,7 @@ impl Index {
 
     /// The path and the metadata of each regular file that a root shows.
     pub fn files_of(&self, root: NodeId) -> impl Iterator<Item = (Vec<u8>, Meta)> {
-        let shown_file = |id| Some((id, self.tree[id].shown_meta().filter(|meta| meta.kind == Kind::File)?));
+        let shown_file = |id| Some((id, self.tree.node(id).shown_meta().filter(|meta| meta.kind == Kind::File)?));
         self.tree.subtree(root).into_iter().filter_map(shown_file).map(|(id, meta)| (self.tree.path(id), meta))
     }
 
@@ -203,12 +203,12 @@ impl Index {
     pub fn shows(&self, full: &[u8]) -> bool {
         self.roots_covering(full)
             .into_iter()
-            .any(|root| self.tree.find(root, full).is_some_and(|id| self.tree[id].is_shown()))
+            .any(|root| self.tree.find(root, full).is_some_and(|id| self.tree.node(id).is_shown()))
     }
 
     /// Adds a root that nothing is known of yet.
     pub fn add_root(&mut self, full: &[u8], max_depth: u32, reporting: Reporting) -> NodeId {
-        let id = self.tree.insert(None, full.into(), Meta::default());
+        let id = self.tree.insert(None, full, Meta::default());
         let path = Arc::<[u8]>::from(full);
         self.roots_by_path.entry(Arc::clone(&path)).or_default().push(id);
         self.roots.insert(id, Root { path, max_depth, rules_above: Rules::default(), reporting });
@@ -224,20 +224,20 @@ impl Index {
 
     /// Makes a node a directory that is read.
     pub fn open_directory(&mut self, id: NodeId, rules: Rules) {
-        self.directory_roots += usize::from(self.tree[id].parent().is_none());
+        self.directory_roots += usize::from(self.tree.node(id).parent().is_none());
         self.tree.open(id, Directory::new(rules));
     }
 
     /// Undoes [`Self::open_directory`], if that was done, for a node without children.
     pub fn close_directory(&mut self, id: NodeId) -> Option<Directory> {
         let directory = self.tree.close(id)?;
-        self.directory_roots -= usize::from(self.tree[id].parent().is_none());
+        self.directory_roots -= usize::from(self.tree.node(id).parent().is_none());
         Some(directory)
     }
 
     /// The device of the directory that holds the node. A root has none.
     pub fn parent_device(&self, id: NodeId) -> Option<u64> {
-        Some(self.tree[self.tree[id].parent()?].directory()?.device)
+        Some(self.tree.node(self.tree.node(id).parent()?).directory()?.device)
     }
 
     /// Whether the filter and the depth limit would let the root report `full`, if that existed.
@@ -251,7 +251,7 @@ impl Index {
         depth <= root.max_depth as usize
             && self.filter.shows(&root.path, full, meta.is_directory(), |name| {
                 node = node.and_then(|node| if name.is_empty() { Some(node) } else { self.tree.child(node, name) });
-                rules = node.and_then(|node| self.tree[node].directory()).map_or(rules, Directory::rules);
+                rules = node.and_then(|node| self.tree.node(node).directory()).map_or(rules, Directory::rules);
                 rules
             })
             && (!self.filter.has_callbacks() || self.matchers_admit(root_id, full, meta))
@@ -259,15 +259,15 @@ impl Index {
 
     /// Whether the host's matchers let `full` through. They are not asked about what the root's tree holds already.
     fn matchers_admit(&self, root_id: NodeId, full: &[u8], meta: &Meta) -> bool {
-        let root = self.tree[root_id].name();
+        let root = self.tree.node(root_id).name();
         let (mut node, mut partial) = (Some(root_id), root.to_vec());
         for name in path::names(path::below(root, full).unwrap_or_default()) {
             path::push(&mut partial, name);
             node = node.and_then(|node| self.tree.child(node, name));
             let is_last = partial.len() == full.len();
-            let has_passed = |id: NodeId| match self.tree[id].shown_meta() {
+            let has_passed = |id: NodeId| match self.tree.node(id).shown_meta() {
                 Some(shown) if is_last => shown.kind == meta.kind,
-                _ => !is_last && self.tree[id].directory().is_some(),
+                _ => !is_last && self.tree.node(id).directory().is_some(),
             };
             if node.is_some_and(has_passed) {
                 continue;
@@ -300,7 +300,7 @@ impl Index {
 
     /// What the scanner needs in order to examine a directory's entries. `None` if the node is no live directory.
     pub fn scope(&self, id: NodeId) -> Option<Scope> {
-        let node = &self.tree[id];
+        let node = self.tree.node(id);
         let directory = node.directory().filter(|_| node.is_alive())?;
         let (depth, root_id) = self.tree.lineage(id).enumerate().last()?;
         let root = self.roots.get(&root_id)?;
@@ -317,8 +317,8 @@ impl Index {
 
     /// The .gitignore rules that reach a directory from above, without those of its own file.
     pub fn inherited_rules(&self, id: NodeId) -> Rules {
-        let rules = match self.tree[id].parent() {
-            Some(parent) => self.tree[parent].directory().map(Directory::rules),
+        let rules = match self.tree.node(id).parent() {
+            Some(parent) => self.tree.node(parent).directory().map(Directory::rules),
             None => self.roots.get(&id).map(|root| &root.rules_above),
         };
         rules.cloned().unwrap_or_default()

@@ -38,10 +38,10 @@ pub fn list(index: &Index, roots: &[NodeId], mut send: impl FnMut(Vec<ListedEntr
             if id != root_id && root_paths.len() > 1 && root_paths.contains(&full[..]) {
                 continue;
             }
-            let mut children: Vec<NodeId> = tree[id].children().collect();
-            children.sort_unstable_by(|&a, &b| tree[b].name()[..].cmp(&tree[a].name()[..]));
-            waiting.extend(children.into_iter().map(|child| (child, path::join(&full, tree[child].name()))));
-            if let Some(meta) = tree[id].shown_meta() {
+            let mut children: Vec<NodeId> = tree.node(id).children().collect();
+            children.sort_unstable_by(|&a, &b| tree.node(b).name().cmp(tree.node(a).name()));
+            waiting.extend(children.into_iter().map(|child| (child, path::join(&full, tree.node(child).name()))));
+            if let Some(meta) = tree.node(id).shown_meta() {
                 part.push(ListedEntry { path: full, root: Arc::clone(root), meta });
             }
             if part.len() == ENTRIES_PER_PART {

@@ -50,7 +50,7 @@ pub fn visible_change(index: &Index, change: NodeChange) -> Option<(Vec<u8>, Cha
     }
     let innermost_view = |own: Option<Meta>| {
         covering.iter().find_map(|&root| {
-            let meta = if root == change.root { own } else { tree[tree.find(root, &full)?].shown_meta() };
+            let meta = if root == change.root { own } else { tree.node(tree.find(root, &full)?).shown_meta() };
             Some(View { meta: meta?, root })
         })
     };
@@ -100,7 +100,7 @@ fn inherit(index: &Index, full: &[u8], change: Change) -> Option<Change> {
         index.roots_covering(full).into_iter().partition(|&root| reaches(index, root, full, &change.root));
     // The removed root may have been a symlink, which a root above it shows as the link and not as its target.
     let link_view =
-        |&root: &NodeId| Some(View { meta: index.tree()[index.tree().find(root, full)?].shown_meta()?, root });
+        |&root: &NodeId| Some(View { meta: index.tree().node(index.tree().find(root, full)?).shown_meta()?, root });
     let was_target_written = change.before.zip(change.after).is_some_and(|(old, new)| old.same_file(&new));
     match stopped_by_link.iter().find_map(link_view).filter(|_| reaching.is_empty() && !was_target_written) {
         Some(link) => {
@@ -115,11 +115,11 @@ fn inherit(index: &Index, full: &[u8], change: Change) -> Option<Change> {
 fn reaches(index: &Index, root: NodeId, full: &[u8], other_root: &[u8]) -> bool {
     let tree = index.tree();
     let mut node = root;
-    for name in path::names(path::below(tree[root].name(), full).unwrap_or_default()) {
-        let Some(child) = tree.child(node, name) else { return tree[node].directory().is_some() };
+    for name in path::names(path::below(tree.node(root).name(), full).unwrap_or_default()) {
+        let Some(child) = tree.child(node, name) else { return tree.node(node).directory().is_some() };
         node = child;
     }
-    let is_link_to_other_root = tree[node].meta().kind == Kind::Symlink && full == other_root;
-    let is_hidden_root = node == root && tree[root].directory().is_some() && !index.shows_root_directories();
+    let is_link_to_other_root = tree.node(node).meta().kind == Kind::Symlink && full == other_root;
+    let is_hidden_root = node == root && tree.node(root).directory().is_some() && !index.shows_root_directories();
     !is_link_to_other_root && !is_hidden_root
 }

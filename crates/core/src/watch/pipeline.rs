@@ -353,7 +353,7 @@ impl Pipeline {
 /// Files on different devices may have the same identity, so one name on each device is asked about.
 fn ask_kernel_for_writer(index: &Index, identity: Identity) -> Writer {
     let (tree, mut asked_devices) = (index.tree(), HashSet::new());
-    let names = tree.with_inode(identity.inode).filter(|&id| tree[id].meta().identity() == identity);
+    let names = tree.with_inode(identity.inode).filter(|&id| tree.node(id).meta().identity() == identity);
     let mut writer = Writer::Closed;
     for id in names.filter(|&id| index.parent_device(id).is_none_or(|device| asked_devices.insert(device))) {
         match sys::has_writer(&tree.path(id)) {

@@ -1,7 +1,7 @@
 //! Asking the source for the watches that one path needs.
 
 use super::resolve::{Step, resolve};
-use crate::index::tree::Name;
+use crate::index::name::Name;
 use crate::path;
 use crate::stat::{Kind, Stat};
 use crate::sys::{self, Links};

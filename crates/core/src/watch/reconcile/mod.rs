@@ -25,8 +25,9 @@ use super::write_finish::Writer;
 use crate::error::{Context, Result, optional};
 use crate::filter::{Filter, gitignore};
 use crate::index::meta::{Identity, Meta};
+use crate::index::name::Name;
 use crate::index::snapshot::Snapshot;
-use crate::index::tree::{Name, NodeId};
+use crate::index::tree::NodeId;
 use crate::job::Job;
 use crate::path;
 use crate::scan::{Found, Named};
@@ -112,7 +113,7 @@ impl<'a> Pass<'a> {
         let ids: Vec<NodeId> = paths.iter().flat_map(|full| self.parts.index.roots_at(full)).copied().collect();
         self.set_reporting(&ids, Reporting::Off);
         for id in ids {
-            if self.parts.index.tree()[id].is_alive() {
+            if self.parts.index.tree().node(id).is_alive() {
                 self.updater(id).remove(id);
             }
         }
@@ -159,13 +160,13 @@ impl<'a> Pass<'a> {
             // A write whose hint was lost leaves the timestamps as they were only if those are about as recent.
             let recent = since.saturating_sub(stat::TICK)..=stat::now();
             let nodes = index.roots().flat_map(|(root, _)| index.tree().subtree(root));
-            evidence.written.extend(nodes.filter(|&id| recent.contains(&index.tree()[id].meta().ctime)));
+            evidence.written.extend(nodes.filter(|&id| recent.contains(&index.tree().node(id).meta().ctime)));
         }
         for id in evidence.written {
-            index.tree_mut()[id].mark_written();
+            index.tree_mut().mark_written(id);
         }
         for id in evidence.unlinked {
-            index.tree_mut()[id].mark_unlinked();
+            index.tree_mut().mark_unlinked(id);
         }
     }
 
@@ -175,7 +176,7 @@ impl<'a> Pass<'a> {
         }
         let by_watch = |child: &Child| {
             Some(OpenFile {
-                watch: self.parts.index.tree()[child.directory].directory()?.watch()?,
+                watch: self.parts.index.tree().node(child.directory).directory()?.watch()?,
                 name: child.name.clone(),
             })
         };
@@ -188,7 +189,7 @@ impl<'a> Pass<'a> {
         let tree = self.parts.index.tree();
         for OpenFile { watch, name } in open_files {
             for id in self.parts.coverage.directories_of(watch).filter_map(|directory| tree.child(directory, &name)) {
-                write_finish.note_writer(tree[id].meta(), Writer::Open);
+                write_finish.note_writer(&tree.node(id).meta(), Writer::Open);
             }
         }
     }
@@ -196,11 +197,11 @@ impl<'a> Pass<'a> {
     /// Watches the way to a root, a followed symlink or a nested repository afresh, and then looks at what it leads to.
     fn check_path(&mut self, id: NodeId, marks: Marks) -> Result<()> {
         let index = &*self.parts.index;
-        let node = &index.tree()[id];
+        let node = index.tree().node(id);
         if !node.is_alive() {
             return Ok(());
         }
-        let (full, name, parent) = (index.tree().path(id), node.name().clone(), node.parent());
+        let (full, name, parent) = (index.tree().path(id), node.name().into(), node.parent());
         let is_nested_repository = parent.is_some() && node.directory().is_some_and(|own| own.rules().start_at(&full));
         let options = &index.filter().options;
         let mut file_stat = None;
@@ -300,7 +301,7 @@ impl<'a> Pass<'a> {
                     self.parts.dirty.rescan(directory, Depth::Shallow);
                 }
                 let (entry, tree) = (DiskEntry::new(name, found), self.parts.index.tree_mut());
-                let id = known.unwrap_or_else(|| tree.insert(Some(directory), name.into(), entry.meta));
+                let id = known.unwrap_or_else(|| tree.insert(Some(directory), name, entry.meta));
                 self.apply(root, id, &entry, marks);
             }
         }

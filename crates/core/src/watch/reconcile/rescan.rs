@@ -10,7 +10,8 @@ use super::hard_links::HardLinks;
 use super::parts::Parts;
 use super::update::{DiskEntry, Updater};
 use crate::error::{Error, Result};
-use crate::index::tree::{Name, NodeId};
+use crate::index::name::Name;
+use crate::index::tree::NodeId;
 use crate::job::Job;
 use crate::scan::{Scanner, Scope};
 use crate::sys::Links;
@@ -118,7 +119,7 @@ impl Rescan<'_, '_> {
 
     fn task(&mut self, root: NodeId, id: NodeId, scope: Scope, depth: Depth) -> Option<Task> {
         let parent_device = self.parts.index.parent_device(id);
-        let directory = self.parts.index.tree_mut()[id].directory_mut()?;
+        let directory = self.parts.index.tree_mut().directory_mut(id)?;
         // This listing takes the place of one that is under way or has failed, so it must go as deep.
         let generation = directory.begin_listing(depth.max(self.parts.coverage.take_retry(id).unwrap_or_default()));
         let device = directory.device();
@@ -130,7 +131,7 @@ impl Rescan<'_, '_> {
     fn apply(&mut self, task: Task, listing: Listing, more_tasks: &mut Vec<Task>) {
         let (id, parts) = (task.directory, &mut *self.parts);
         let watch = listing.watch.as_ref().ok().copied().flatten();
-        let directory = parts.index.tree_mut()[id].directory_mut();
+        let directory = parts.index.tree_mut().directory_mut(id);
         let Some(directory) = directory.filter(|directory| directory.is_newest_listing(task.generation)) else {
             return parts.coverage.release_later(watch);
         };
@@ -174,10 +175,8 @@ impl Rescan<'_, '_> {
     /// Returns the task for a subdirectory that must be read too.
     fn apply_entry(&mut self, root: NodeId, parent: NodeId, entry: DiskEntry, depth: Depth) -> Option<Task> {
         let tree = self.parts.index.tree_mut();
-        let id = tree
-            .child(parent, &entry.name)
-            .unwrap_or_else(|| tree.insert(Some(parent), entry.name.clone(), entry.meta));
-        tree[id].mark_listed();
+        let id = tree.child(parent, &entry.name).unwrap_or_else(|| tree.insert(Some(parent), &entry.name, entry.meta));
+        tree.mark_listed(id);
         let depth = Updater::new(self.parts, self.hard_links, root).update(id, &entry, depth)?;
         self.task(root, id, entry.directory?.scope, depth)
     }
@@ -186,7 +185,7 @@ impl Rescan<'_, '_> {
         let tree = self.parts.index.tree_mut();
         for name in names {
             let Some(id) = tree.child(parent, name) else { continue };
-            tree[id].mark_listed();
+            tree.mark_listed(id);
             if depth == Depth::Recursive {
                 self.parts.coverage.retry_later(id, depth);
             }
@@ -194,8 +193,8 @@ impl Rescan<'_, '_> {
     }
 
     fn remove_unlisted(&mut self, root: NodeId, parent: NodeId) {
-        for id in self.parts.index.tree()[parent].children().collect::<Vec<_>>() {
-            if !self.parts.index.tree_mut()[id].take_listed() {
+        for id in self.parts.index.tree().node(parent).children().collect::<Vec<_>>() {
+            if !self.parts.index.tree_mut().take_listed(id) {
                 Updater::new(self.parts, self.hard_links, root).remove(id);
             }
         }

@@ -7,18 +7,20 @@ use hashbrown::HashSet;
 
 use crate::filter::gitignore::Rules;
 use crate::index::meta::Meta;
+use crate::index::name::Name;
 use crate::index::snapshot::Snapshot;
-use crate::index::tree::{Name, NodeId};
+use crate::index::tree::NodeId;
 use crate::path;
 use crate::stat::Kind;
 use crate::watch::index::Index;
 
 pub fn restore_unreadable(index: &mut Index, unreadable: NodeId, checkpoint: &Snapshot) {
     let tree = index.tree();
-    let Some(rules) = tree[unreadable].directory().map(|directory| directory.rules().clone()) else { return };
+    let Some(rules) = tree.node(unreadable).directory().map(|directory| directory.rules().clone()) else { return };
     let (root, directory) = (tree.root_of(unreadable), tree.path(unreadable));
     // The listing may have failed for some of its entries only.
-    let already_read: HashSet<Name> = tree[unreadable].children().map(|child| tree[child].name().clone()).collect();
+    let already_read: HashSet<Name> =
+        tree.node(unreadable).children().map(|child| tree.node(child).name().into()).collect();
     let entries = checkpoint.entries();
     let following = &entries[entries.partition_point(|entry| entry.path <= directory)..];
     for entry in following.iter().take_while(|entry| entry.path.starts_with(&directory)) {
@@ -35,9 +37,9 @@ pub fn restore_unreadable(index: &mut Index, unreadable: NodeId, checkpoint: &Sn
 /// Finds or makes a child. A new one is a directory that is not shown, since with `include` the checkpoint lacks the
 /// directories on the way to its entries.
 fn child_of(index: &mut Index, parent: NodeId, name: &[u8], rules: &Rules) -> NodeId {
-    if index.tree()[parent].directory().is_none() {
+    if index.tree().node(parent).directory().is_none() {
         index.open_directory(parent, rules.clone());
     }
     let (tree, placeholder) = (index.tree_mut(), Meta { kind: Kind::Directory, ..Meta::default() });
-    tree.child(parent, name).unwrap_or_else(|| tree.insert(Some(parent), name.into(), placeholder))
+    tree.child(parent, name).unwrap_or_else(|| tree.insert(Some(parent), name, placeholder))
 }

@@ -7,7 +7,8 @@ use std::time::Instant;
 use super::hard_links::HardLinks;
 use super::parts::Parts;
 use crate::index::meta::Meta;
-use crate::index::tree::{Name, NodeId};
+use crate::index::name::Name;
+use crate::index::tree::NodeId;
 use crate::scan::{Found, Scope};
 use crate::stat::Kind;
 use crate::watch::depth::Depth;
@@ -57,8 +58,8 @@ impl<'pass, 'a> Updater<'pass, 'a> {
     ///
     /// With `Depth::Recursive` a directory is listed even if it looks the same as before.
     pub fn update(&mut self, id: NodeId, entry: &DiskEntry, depth: Depth) -> Option<Depth> {
-        let node = &self.parts.index.tree()[id];
-        let (old, before, was_followed) = (*node.meta(), node.shown_meta(), node.is_followed());
+        let node = self.parts.index.tree().node(id);
+        let (old, before, was_followed) = (node.meta(), node.shown_meta(), node.is_followed());
         let (new, after) = (entry.meta, entry.is_shown.then_some(entry.meta));
         if was_followed != entry.is_followed {
             self.set_followed(id, entry.is_followed);
@@ -76,11 +77,11 @@ impl<'pass, 'a> Updater<'pass, 'a> {
             self.remove_children(id);
             return None;
         };
-        let is_new = self.parts.index.tree()[id].directory().is_none();
+        let is_new = self.parts.index.tree().node(id).directory().is_none();
         if is_new {
             self.parts.index.open_directory(id, scope.rules.clone());
         }
-        let directory = self.parts.index.tree_mut()[id].directory_mut()?;
+        let directory = self.parts.index.tree_mut().directory_mut(id)?;
         let is_replaced = directory.device() != *device || !is_same_directory;
         directory.set_location(*device, scope.ancestors.clone());
         // A symlink that took a directory's place may lead to that same directory, but it is opened differently.
@@ -95,12 +96,12 @@ impl<'pass, 'a> Updater<'pass, 'a> {
     /// for a `chmod` to the mode that the file has. The index then takes the new ctime without a change.
     pub fn accept_attribute_change(&mut self, id: NodeId, new: &Meta) {
         let tree = self.parts.index.tree_mut();
-        let old = *tree[id].meta();
+        let old = tree.node(id).meta();
         if old.was_written(new) || !old.same_attributes(new) {
             return;
         }
         for name in tree.with_inode(old.inode).collect::<Vec<_>>() {
-            let meta = *tree[name].meta();
+            let meta = tree.node(name).meta();
             // The file's other hard links get no hint of their own.
             if meta.same_file(&old) && meta.ctime == old.ctime {
                 tree.set_meta(name, Meta { ctime: new.ctime, ..meta });
@@ -111,7 +112,7 @@ impl<'pass, 'a> Updater<'pass, 'a> {
     /// Removes a node and all below it, children first.
     pub fn remove(&mut self, top: NodeId) {
         for id in self.parts.index.tree().subtree(top).into_iter().rev() {
-            let before = self.parts.index.tree()[id].shown_meta();
+            let before = self.parts.index.tree().node(id).shown_meta();
             self.parts.index.tree_mut().set_shown(id, false);
             if before.is_some() {
                 self.record(id, before, None);
@@ -126,7 +127,7 @@ impl<'pass, 'a> Updater<'pass, 'a> {
 
     /// The node is no longer a directory that is read, if it ever was one.
     fn remove_children(&mut self, id: NodeId) {
-        for child in self.parts.index.tree()[id].children().collect::<Vec<_>>() {
+        for child in self.parts.index.tree().node(id).children().collect::<Vec<_>>() {
             self.remove(child);
         }
         if let Some(directory) = self.parts.index.close_directory(id) {
@@ -136,7 +137,7 @@ impl<'pass, 'a> Updater<'pass, 'a> {
     }
 
     fn set_followed(&mut self, id: NodeId, is_followed: bool) {
-        self.parts.index.tree_mut()[id].set_followed(is_followed);
+        self.parts.index.tree_mut().set_followed(id, is_followed);
         if is_followed {
             // The way to a new symlink's target is not watched yet.
             self.parts.dirty.resolve(id, Depth::Shallow);

@@ -2,7 +2,7 @@
 //!
 //! The watcher never reports a hint. It only takes it as a reason to look at that name on disk.
 
-use crate::index::tree::Name;
+use crate::index::name::Name;
 
 /// Identifies a watched directory or file, like inotify's watch descriptor. Watching it again gives the same id.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::hint::{Mask, WatchId};
 use super::inbox::Inbox;
-use crate::index::tree::Name;
+use crate::index::name::Name;
 use crate::sys::Links;
 
 /// The name of this system's own event API, as `watcher.backend` gives it.

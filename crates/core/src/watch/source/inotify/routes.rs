@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 
-use crate::index::tree::Name;
+use crate::index::name::Name;
 use crate::watch::source::hint::{Hint, Mask, WatchId};
 use crate::watch::source::inbox::Inbox;
 use crate::watch::source::native::WatchRef;
