@@ -16,7 +16,7 @@ use crate::error::Result;
 use crate::filter::Filter;
 use crate::job::Sender;
 use crate::scan::{Found, Scanner, Scope, Work};
-use crate::stat::{self, Kind};
+use crate::stat::{self, Kind, Stat};
 use crate::{path, pool};
 
 #[derive(Default)]
@@ -40,12 +40,12 @@ pub fn walk(output: &Sender<Entries>, roots: &[Vec<u8>], options: &WalkOptions) 
         problem: &|error| output.send_problem(error),
     };
     let (batcher, roots) = (Batcher::new(output), Roots::new(roots));
-    let visit = |entries: &mut Entries, depth, full: &[u8], found: &Found| {
-        if options.kinds.as_ref().is_some_and(|kinds| !kinds.contains(&found.kind)) || roots.is_repeat(full) {
+    let visit = |entries: &mut Entries, depth, full: &[u8], kind: Kind, stat: Option<&Stat>| {
+        if options.kinds.as_ref().is_some_and(|kinds| !kinds.contains(&kind)) || roots.is_repeat(full) {
             return Ok(());
         }
-        entries.push(full, found.kind, depth);
-        if let Some(stat) = found.stat.as_ref().filter(|_| options.stat) {
+        entries.push(full, kind, depth);
+        if let Some(stat) = stat.filter(|_| options.stat) {
             entries.stats.extend([stat.size as f64, stat::milliseconds(stat.mtime), stat.mode.into()]);
         }
         batcher.hand_in_if_full(entries)
@@ -53,11 +53,11 @@ pub fn walk(output: &Sender<Entries>, roots: &[Vec<u8>], options: &WalkOptions) 
     let walked = roots.in_order().try_for_each(|root| {
         if options.sort {
             let mut entries = Entries::default();
-            sorted::scan(&scanner, root, work, |depth, full, found| visit(&mut entries, depth, full, found))?;
+            sorted::scan(&scanner, root, work, |depth, full, kind, stat| visit(&mut entries, depth, full, kind, stat))?;
             batcher.hand_in(&mut entries)
         } else {
             let visit_in = |entries: &mut Entries, scope: &Scope, full: &[u8], found: &Found| {
-                visit(entries, scope.depth + 1, full, found)
+                visit(entries, scope.depth + 1, full, found.kind, found.stat.as_ref())
             };
             scanner.scan(root, work, visit_in, |entries| batcher.hand_in(entries)).map(drop)
         }

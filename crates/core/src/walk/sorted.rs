@@ -5,7 +5,6 @@
 
 use std::collections::HashMap;
 use std::ops::ControlFlow;
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -14,17 +13,23 @@ use parking_lot::Mutex;
 
 use crate::error::{Context, Error, Result};
 use crate::path;
-use crate::scan::{Found, Named, Scanner, Scope, Work};
-use crate::stat::Kind;
+use crate::scan::{Named, Scanner, Scope, Work};
+use crate::stat::{Kind, Stat};
 use crate::sys::{self, Links};
 
 /// What the scanner made of an entry.
 #[derive(Default)]
 struct Report {
-    /// `None` if it is filtered out, gone, or failed.
-    found: Option<Box<Found>>,
+    /// `None` if it is not shown, gone, or failed.
+    shown: Option<Shown>,
     /// A directory's first entry also carries the problems of that directory's ignore files.
     problems: Vec<Error>,
+}
+
+/// What a walk reports of an entry. jwalk moves entries about, so it is kept small.
+struct Shown {
+    kind: Kind,
+    stat: Option<Box<Stat>>,
 }
 
 #[derive(Debug, Default, Clone)]
@@ -55,17 +60,23 @@ struct Shared {
     failure: Mutex<Option<Error>>,
     hints: Mutex<Vec<String>>,
     /// jwalk turns a link that it can't follow into an error, which has no room for a report.
-    reports_of_errors: Mutex<HashMap<PathBuf, Report>>,
+    reports_of_errors: Mutex<HashMap<Vec<u8>, Report>>,
 }
 
-fn path_of(child: &Child) -> PathBuf {
-    child.as_ref().map_or_else(|error| error.path().map(PathBuf::from).unwrap_or_default(), DirEntry::path)
+fn path_of(child: &Child) -> Vec<u8> {
+    match child {
+        Ok(entry) if entry.depth > 0 => {
+            path::join(path::bytes(entry.parent_path()), entry.file_name.as_encoded_bytes())
+        }
+        Ok(root) => path::bytes(&root.path()).to_vec(),
+        Err(error) => error.path().map(path::bytes).unwrap_or_default().to_vec(),
+    }
 }
 
 fn named(child: &Child) -> Named {
     let kind_of =
         |entry: &DirEntry<State>| if entry.path_is_symlink() { Kind::Symlink } else { entry.file_type.into() };
-    Named { path: path_of(child).into_os_string().into_encoded_bytes(), kind: child.as_ref().ok().map(kind_of) }
+    Named { path: path_of(child), kind: child.as_ref().ok().map(kind_of) }
 }
 
 impl Shared {
@@ -84,7 +95,7 @@ impl Shared {
         let hints = self.scanner.hints(scope);
         self.hints.lock().extend(hints);
         if children.iter().any(Result::is_err) {
-            children.sort_by_cached_key(|child| path_of(child).into_os_string());
+            children.sort_by_cached_key(path_of);
         }
         // An error without a path is a failure of the listing itself.
         let with_paths = children.iter_mut().map(|child| (named(child), child)).filter(|(one, _)| !one.path.is_empty());
@@ -93,7 +104,9 @@ impl Shared {
             let mut found = result.and_then(|result| result.map_err(|error| problems.push(error)).ok());
             problems.extend(found.as_mut().and_then(|found| found.problem.take()).map(|error| *error));
             let inner = found.as_mut().and_then(|found| found.inner.take());
-            let report = Report { found: found.map(Box::new), problems: std::mem::take(&mut problems) };
+            let shown = found.filter(|found| found.shown);
+            let shown = shown.map(|found| Shown { kind: found.kind, stat: found.stat.map(Box::new) });
+            let report = Report { shown, problems: std::mem::take(&mut problems) };
             let Ok(entry) = child else {
                 self.reports_of_errors.lock().insert(path_of(child), report);
                 continue;
@@ -121,8 +134,8 @@ impl Shared {
                 report
             }
             Err(error) => {
-                let kept = self.reports_of_errors.lock().remove(&*path::os(full));
-                kept.unwrap_or_else(|| Report { found: None, problems: vec![unread(error)] })
+                let kept = self.reports_of_errors.lock().remove(full);
+                kept.unwrap_or_else(|| Report { shown: None, problems: vec![unread(error)] })
             }
         }
     }
@@ -132,12 +145,12 @@ impl Shared {
     }
 }
 
-/// Calls `visit` with the depth and path of each shown entry.
+/// Calls `visit` with the depth, the path, the kind and any `stat` of each shown entry.
 pub fn scan(
     scanner: &Scanner,
     root: &[u8],
     work: Work,
-    mut visit: impl FnMut(u32, &[u8], &Found) -> Result<()>,
+    mut visit: impl FnMut(u32, &[u8], Kind, Option<&Stat>) -> Result<()>,
 ) -> Result<()> {
     // jwalk would take a file for a tree of one.
     sys::list(root, Links::Follow, |_| ControlFlow::Break(())).at("read directory", root)?;
@@ -170,10 +183,10 @@ pub fn scan(
         work.job.check()?;
         shared.check()?;
         let at = path_of(&child);
-        let full = if at.as_os_str().is_empty() { root } else { path::bytes(&at) };
-        let Report { found, problems } = shared.take_report(&mut child, full);
-        if let Some(found) = found.filter(|found| found.shown) {
-            visit(path::names(&full[root.len()..]).count() as u32, full, &found)?;
+        let full = if at.is_empty() { root } else { &at };
+        let Report { shown, problems } = shared.take_report(&mut child, full);
+        if let Some(Shown { kind, stat }) = shown {
+            visit(path::names(&full[root.len()..]).count() as u32, full, kind, stat.as_deref())?;
         }
         problems.into_iter().filter(|error| !error.is_missing()).for_each(work.problem);
         Ok(())
