@@ -26,6 +26,8 @@ use crate::watch::source::native::{Latency, WatchRef, WatchRequest};
 /// Unless a subscriber wants the lowest latency, the reader pauses this long between reads, so that a burst costs one
 /// wake-up for hundreds of events. The kernel's queue holds some 30 ms of the fastest writer.
 const PAUSE_BETWEEN_READS: Duration = Duration::from_millis(2);
+/// The pause after a read that had nothing for anybody, as when a directory above the roots is busy.
+const PAUSE_AFTER_NOISE: Duration = Duration::from_millis(10);
 
 /// The tags by which the reader tells its epoll events apart.
 const EVENTS_OR_STOP: epoll::EventData = epoll::EventData::new_u64(0);
@@ -123,8 +125,8 @@ impl Instance {
         }
     }
 
-    /// Reads all that was queued when it was called, and posts it to the inboxes.
-    pub fn read_queued(&self) {
+    /// Reads all that was queued when it was called, and posts it to the inboxes. Returns how many got something.
+    pub fn read_queued(&self) -> usize {
         let mut unread_since = self.unread_since.lock();
         let started = stat::now();
         // Counting the bytes ends the loop even if a writer never stops.
@@ -148,15 +150,16 @@ impl Instance {
                 }
             }
         }
-        self.post(hints, *unread_since);
-        *unread_since = started;
+        self.post(hints, std::mem::replace(&mut *unread_since, started))
     }
 
-    fn post(&self, hints: Vec<Hint>, since: i64) {
+    fn post(&self, hints: Vec<Hint>, since: i64) -> usize {
         let sorted = self.routes.lock().sort(hints);
+        let recipients = sorted.len();
         for (inbox, hints) in sorted {
             inbox.post(hints, since);
         }
+        recipients
     }
 
     /// The reader thread's loop.
@@ -166,13 +169,13 @@ impl Instance {
             let woken = epoll::wait(&self.epoll, &mut ready, None);
             let has_failed = woken.is_err();
             let is_mount_change = woken.is_ok_and(|(ready, _)| ready.iter().any(|event| { event.data } == MOUNT_TABLE));
-            self.read_queued();
+            let recipients = self.read_queued();
             if let Some(mounts) = mounts.as_mut().filter(|_| is_mount_change) {
                 let hints = mounts.changes().into_iter().map(|point| Hint::new(WatchId::NONE, &point, Mask::MOUNT));
                 self.post(hints.collect(), stat::now());
             }
             if has_failed || self.low_latency_subscribers.load(Ordering::Relaxed) == 0 {
-                std::thread::park_timeout(PAUSE_BETWEEN_READS);
+                std::thread::park_timeout(if recipients == 0 { PAUSE_AFTER_NOISE } else { PAUSE_BETWEEN_READS });
             }
         }
     }
