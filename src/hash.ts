@@ -142,21 +142,31 @@ class Request {
 const hasContent = (file: FileToHash): boolean => !isEntry(file) || file.type === undefined || file.type === 'file'
 const pathOf = (file: FileToHash): PathLike => (isEntry(file) ? file.path : file)
 
-/** Reads a list that is at hand to its end, and then starts the job. */
+/**
+ * Sends a list that is at hand, and gives the job once all of it is known to be valid. The first files of an array are
+ * hashed meanwhile. Any other list is read to its end first, since a generator may still be writing the files.
+ */
 async function startWithAll(
   request: Request,
   files: Iterable<FileToHash>,
   signal?: AbortSignal,
 ): Promise<Job<HashBatch>> {
-  for (const file of files) {
-    if (!hasContent(file)) continue
-    request.add(pathOf(file))
-    // A part has just been sent. A long list must not stall the event loop.
-    if (request.unsentCount === 0) await takeTurns()
-    if (signal?.aborted) break
+  const early = Array.isArray(files) && files.length > PART ? request.start() : undefined
+  try {
+    for (const file of files) {
+      if (!hasContent(file)) continue
+      request.add(pathOf(file))
+      // A part has just been sent. A long list must not stall the event loop.
+      if (request.unsentCount === 0) await takeTurns()
+      if (signal?.aborted) break
+    }
+    request.close()
+  } catch (error) {
+    early?.cancel()
+    await early?.next().catch(() => {})
+    throw error
   }
-  request.close()
-  return request.start()
+  return early ?? request.start()
 }
 
 /** Hashes the files of a source while it is still giving more. If it throws, the loop does so after their results. */

@@ -1,6 +1,7 @@
 //! Reading an open file through a reusable buffer, with progress and cancellation between reads.
 //!
-//! Nothing is memory-mapped: a file that is truncated while it is mapped would end the whole process.
+//! Nothing is memory-mapped: a file that is truncated while it is mapped would end the whole process, and hashing from
+//! a mapping measures no faster than hashing from a buffer that stays in the processor's cache.
 
 use std::fs::File;
 use std::ops::Range;
