@@ -165,3 +165,15 @@ test('watchpoint glob', async (context) => {
   expect(await run('**', '--dot', '--ignore', '*.js', '-0')).toBe('d/e\n.js\0d/f.js\0')
   expect(JSON.parse(await run('*', '--type', 'directory', '--absolute', '--json'))).toEqual({ path: t.at('d') })
 })
+
+test('plain leading names count the same with caseSensitive: false, and are found in each spelling', (context) => {
+  needs(context, 'Linux')
+  const t = tree({ 'src/a.ts': '', 'src/lib/b.ts': '', link: '-> src' })
+  const options = { cwd: t.root, caseSensitive: false }
+  expect(expectSame('src/**/*.ts', { ...options, maxDepth: 1 })).toBe(1)
+  expect(expectSame('link/*', { ...options, followSymlinks: false })).toBe(1)
+  expect(expectSame('./src/lib/*', options)).toBe(1)
+  t.write('SRC/c.ts')
+  expect(globSync('Src/*.ts', { ...options, maxDepth: 1, sort: true })).toEqual(['SRC/c.ts', 'src/a.ts'])
+  expect(globSync('*/../../a.ts', { cwd: t.root })).toEqual([])
+})

@@ -115,11 +115,11 @@ impl Run<'_> {
         };
         let mut paths = Paths::default();
         if found.shown && (found.kind == Kind::Directory || !must_be_directory) && self.is_wanted(&place.path, &found) {
-            match place.spelling.strip_suffix('/') {
+            match place.spelling.strip_suffix(b"/") {
                 _ if self.options.absolute => paths.push(b"", &place.path),
                 None => paths.push(b".", b""),
-                Some(trimmed) if !must_be_directory => paths.push(trimmed.as_bytes(), b""),
-                Some(_) => paths.push(place.spelling.as_bytes(), b""),
+                Some(trimmed) if !must_be_directory => paths.push(trimmed, b""),
+                Some(_) => paths.push(&place.spelling, b""),
             }
         }
         if let Some(error) = found.problem {
@@ -129,25 +129,47 @@ impl Run<'_> {
     }
 
     fn search(&self, search: &Search) -> Result<()> {
-        let Place { path: base, spelling } = &search.base;
+        if search.names_in_any_case.is_empty() {
+            return self.search_in(&search.base, search);
+        }
+        self.find_bases(search)?.iter().try_for_each(|base| self.search_in(base, search))
+    }
+
+    /// The directories that a search's plain leading names lead to in any letter case.
+    fn find_bases(&self, search: &Search) -> Result<Vec<Place>> {
+        let Place { path: start, spelling } = &search.base;
+        // A link that a pattern names is always followed.
+        let options = FilterOptions { follow_symlinks: true, ..FilterOptions::default() };
+        let filter = Filter::default().derive(options, self.plan.lists_for_bases(search));
+        let found = Scanner { filter, stat: false }.collect(start, self.work, |full, _| {
+            let names = path::names(path::below(start, full)?);
+            let spelling = names.fold(spelling.clone(), |before, name| [&before, name, b"/"].concat());
+            Some(Place { path: full.to_vec(), spelling })
+        });
+        found.or_else(|error| self.skip_unreadable_base(start, error).map(|()| Vec::new()))
+    }
+
+    fn search_in(&self, Place { path: base, spelling }: &Place, search: &Search) -> Result<()> {
         let Some(rules) = self.rules_on_way_to(base)? else { return Ok(()) };
         let scanner = self.scanner(self.plan.lists_for(search));
         let root = Scope { rules, ..scanner.root(base, &mut drop) };
         let visit = |paths: &mut Paths, _: &Scope, full: &[u8], found: &Found| {
             if self.is_wanted(full, found) {
                 match path::below(base, full) {
-                    Some(rest) if !self.options.absolute => paths.push(spelling.as_bytes(), rest),
+                    Some(rest) if !self.options.absolute => paths.push(spelling, rest),
                     _ => paths.push(b"", full),
                 }
             }
             if self.options.sort { Ok(()) } else { self.batcher.hand_in_if_full(paths) }
         };
-        match scanner.scan_from(root, self.work, visit, |paths| self.hand_in(paths)) {
-            Err(error) if error.path == *base && *base != self.plan.cwd && !scan::is_fatal(&error) => {
-                self.skip_unreadable(error)
-            }
-            other => other.map(drop),
-        }
+        let scanned = scanner.scan_from(root, self.work, visit, |paths| self.hand_in(paths));
+        scanned.map(drop).or_else(|error| self.skip_unreadable_base(base, error))
+    }
+
+    /// Passes on the error of a scan, unless it only says that a pattern's base can't be read.
+    fn skip_unreadable_base(&self, base: &[u8], error: Error) -> Result<()> {
+        let is_about_base = error.path == base && *base != self.plan.cwd && !scan::is_fatal(&error);
+        if is_about_base { self.skip_unreadable(error) } else { Err(error) }
     }
 
     fn scanner(&self, lists: Lists) -> Scanner {

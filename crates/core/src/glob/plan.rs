@@ -30,7 +30,7 @@ pub struct Patterns {
 pub struct Place {
     pub path: Vec<u8>,
     /// As the pattern had it, with `/` between names and at the end. Empty for the working directory.
-    pub spelling: String,
+    pub spelling: Vec<u8>,
 }
 
 pub struct Lookup {
@@ -41,6 +41,9 @@ pub struct Lookup {
 
 pub struct Search {
     pub base: Place,
+    /// With `ignore_case`, the plain names that lead on from `base`. Only a listing can find them in another letter
+    /// case, so each directory that they match takes the place of `base` when the search runs.
+    pub names_in_any_case: Vec<String>,
     /// What to match below the base.
     pub readings: Vec<Reading>,
 }
@@ -53,6 +56,13 @@ pub struct Plan {
     pub(super) exclusions: Lists,
     ignore_case: bool,
     leading_dots: LeadingDots,
+}
+
+/// Where a search starts, as in [`Search`].
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+struct Start {
+    place: Place,
+    names_in_any_case: Vec<String>,
 }
 
 /// One pattern, with its braces expanded.
@@ -90,51 +100,68 @@ impl Plan {
         Lists { include, ..self.exclusions.clone() }
     }
 
+    /// The lists of the filter that finds the directories which a search's `names_in_any_case` lead to.
+    pub(super) fn lists_for_bases(&self, search: &Search) -> Lists {
+        let shape = PathShape::of(&syntax::literal(&(search.names_in_any_case.join("/") + "/")));
+        let readings = vec![Reading::new(shape, PartialGlobstar::IsStar)];
+        Lists { include: Arc::new(Globs::new(readings, self.ignore_case, self.leading_dots)), ..Lists::default() }
+    }
+
     fn add_wanted(&mut self, patterns: Vec<Expanded>) {
         let mut with_wildcards = Vec::new();
         for pattern in patterns {
-            let (place, rest) = self.split_base(&pattern);
+            let (start, rest) = self.split_base(&pattern);
             if rest.segments.is_empty() {
-                self.lookups.push(Lookup { place, must_be_directory: rest.has_trailing_slash });
+                self.lookups.push(Lookup { place: start.place, must_be_directory: rest.has_trailing_slash });
             } else {
-                with_wildcards.push((pattern.shape, place, rest));
+                with_wildcards.push((pattern.shape, start, rest));
             }
         }
         // If the working directory is read anyway, that one search serves all the patterns that stay inside it.
-        let here = Place { path: self.cwd.clone(), spelling: String::new() };
+        let place = Place { path: self.cwd.clone(), spelling: Vec::new() };
+        let here = Start { place, names_in_any_case: Vec::new() };
         let reads_cwd = with_wildcards.iter().any(|(_, base, _)| *base == here);
-        let mut by_base = BTreeMap::<Place, Vec<Reading>>::new();
+        let mut by_base = BTreeMap::<Start, Vec<Reading>>::new();
         for (whole, base, rest) in with_wildcards {
             let stays_inside = whole.levels_up == 0 && split_top(whole.clone()).is_none();
             let (base, shape) = if reads_cwd && stays_inside { (here.clone(), whole) } else { (base, rest) };
             by_base.entry(base).or_default().extend(readings(shape));
         }
-        self.searches = by_base.into_iter().map(|(base, readings)| Search { base, readings }).collect();
+        for (Start { place: base, names_in_any_case }, readings) in by_base {
+            self.searches.push(Search { base, names_in_any_case, readings });
+        }
     }
 
     /// Where a pattern's plain leading names lead, and the rest of it.
-    fn split_base(&self, pattern: &Expanded) -> (Place, PathShape) {
-        let (mut place, mut rest, names) = match split_top(pattern.shape.clone()) {
+    fn split_base(&self, pattern: &Expanded) -> (Start, PathShape) {
+        let absolute = split_top(pattern.shape.clone());
+        let is_absolute = absolute.is_some();
+        let (mut place, mut rest) = match absolute {
             Some((top, rest)) => {
-                let (spelling, names) = (String::from_utf8_lossy(&top).replace('\\', "/"), rest.literal_names());
-                (Place { path: top, spelling }, rest, names)
+                let spelling = String::from_utf8_lossy(&top).replace('\\', "/").into_bytes();
+                (Place { path: top, spelling }, rest)
             }
             None => {
                 let shape = pattern.shape.clone();
-                // Only a listing can find a name in another letter case.
-                let names = if self.ignore_case { Vec::new() } else { shape.literal_names() };
-                let start = if pattern.starts_with_dot_slash && !names.is_empty() { "./" } else { "" };
-                let spelling = start.to_owned() + &"../".repeat(shape.levels_up);
-                (Place { path: ancestor(&self.cwd, shape.levels_up), spelling }, shape, names)
+                let start = if pattern.starts_with_dot_slash && !shape.literal_names().is_empty() { "./" } else { "" };
+                let spelling = (start.to_owned() + &"../".repeat(shape.levels_up)).into_bytes();
+                (Place { path: ancestor(&self.cwd, shape.levels_up), spelling }, shape)
             }
         };
-        let kept_back = usize::from(self.ignore_case && names.len() == rest.segments.len());
-        for name in &names[..names.len().saturating_sub(kept_back)] {
-            path::push(&mut place.path, name.as_bytes());
-            place.spelling.extend([name, "/"]);
+        let mut names = rest.literal_names();
+        if self.ignore_case && names.len() == rest.segments.len() {
+            // The last name must be searched for, since a lookup would miss it in another letter case.
+            names.pop();
         }
-        rest.segments.drain(..names.len().saturating_sub(kept_back));
-        (place, rest)
+        rest.segments.drain(..names.len());
+        if self.ignore_case && !is_absolute {
+            return (Start { place, names_in_any_case: names }, rest);
+        }
+        for name in names {
+            path::push(&mut place.path, name.as_bytes());
+            place.spelling.extend(name.bytes().chain([b'/']));
+        }
+        (Start { place, names_in_any_case: Vec::new() }, rest)
     }
 }
 

@@ -76,11 +76,12 @@ pub struct PathShape {
 impl PathShape {
     pub fn of(nodes: &[Node]) -> Self {
         let (mut segments, mut levels_up) = (Vec::<Sequence>::new(), 0);
+        let is_plain_name = |segment: &[Node]| as_literal(segment).is_some_and(|name| name != "..");
         for segment in nodes.split(|node| *node == SLASH) {
             match as_literal(segment).as_deref() {
                 Some("" | ".") => {}
                 Some("..") if segments.is_empty() => levels_up += 1,
-                Some("..") if segments.last().is_some_and(|last| as_literal(last).is_some()) => drop(segments.pop()),
+                Some("..") if segments.last().is_some_and(|last| is_plain_name(last)) => drop(segments.pop()),
                 _ if segment == [Node::Globstar] && segments.last().is_some_and(|last| last == segment) => {}
                 _ => segments.push(segment.to_vec()),
             }
