@@ -111,7 +111,10 @@ impl GlobalConfig {
             _ => (None, format!("**/{glob}")),
         };
         let glob = if glob.ends_with('/') { glob + "**" } else { glob };
-        let globs = readings::compile("", &[glob], Settings { ignores_case: test == "gitdir/i", cwd: start });
+        // The repository's path has its links resolved, and so must the directory that the glob starts at.
+        let start = start.map(|start| path::real(start).unwrap_or_else(|_| start.to_vec()));
+        let settings = Settings { ignores_case: test == "gitdir/i", cwd: start.as_deref() };
+        let globs = readings::compile("", &[glob], settings);
         let location = Location { path: repository.git_directory, root_length: 0 };
         name.eq_ignore_ascii_case(b"includeIf")
             && globs.is_ok_and(|globs| globs.decide(location, true) == Match::Selected)

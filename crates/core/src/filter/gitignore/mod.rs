@@ -57,7 +57,9 @@ impl Rules {
     pub fn above(root: &[u8], global: Option<&GlobalConfig>, report: Report) -> Self {
         let mut rules = Self::default();
         for file in OuterFiles::of(root, global).with_rules {
-            rules = rules.with(&file.path, root.len(), file.way_down, report);
+            if !file.is_in_work_tree || is_regular(&file.path) {
+                rules = rules.with(&file.path, root.len(), file.way_down, report);
+            }
         }
         rules
     }
@@ -71,8 +73,7 @@ impl Rules {
             self.clone()
         };
         let file = path::join(directory, FILE_NAME);
-        // As in git, a link does not count.
-        if sys::stat(&file, Links::Keep).is_ok_and(|stat| stat.kind == Kind::File) {
+        if is_regular(&file) {
             inherited.with(&file, directory.len(), Vec::new(), report)
         } else {
             inherited
@@ -118,6 +119,11 @@ impl Rules {
     }
 }
 
+/// As in git, a `.gitignore` that is a link does not count.
+fn is_regular(file: &[u8]) -> bool {
+    sys::stat(file, Links::Keep).is_ok_and(|stat| stat.kind == Kind::File)
+}
+
 /// It has a `.git`: a directory, a link to one, or the file that a submodule or a linked work tree has.
 pub fn is_repository(directory: &[u8]) -> bool {
     sys::stat(&path::join(directory, GIT_NAME), Links::Follow)
@@ -134,6 +140,8 @@ struct OuterFile {
     path: Vec<u8>,
     /// From the directory that the file speaks for down to the root.
     way_down: Vec<u8>,
+    /// It is a `.gitignore`, and not one of git's own files.
+    is_in_work_tree: bool,
 }
 
 /// The files outside a tree that bear on its rules.
@@ -157,7 +165,7 @@ impl OuterFiles {
 
         let (work_tree, git_directory) = (ancestors[top], git_directory(ancestors[top]));
         let file =
-            |path, directory| OuterFile { path, way_down: path::below(directory, &real).unwrap_or_default().to_vec() };
+            |path, directory| OuterFile { path, way_down: path::below(directory, &real).unwrap_or_default().to_vec(), is_in_work_tree: false };
         let mut with_rules = Vec::new();
         if let Some(global) = global {
             let excludes = global.excludes(Repository { work_tree, git_directory: &git_directory });
@@ -167,7 +175,9 @@ impl OuterFiles {
             others.extend(excludes.sources.into_iter().filter(is_usable));
         }
         with_rules.push(file(path::join(&path::join(&git_directory, b"info"), b"exclude"), work_tree));
-        with_rules.extend(ancestors[1..=top].iter().rev().map(|above| file(path::join(above, FILE_NAME), above)));
+        for above in ancestors[1..=top].iter().rev() {
+            with_rules.push(OuterFile { is_in_work_tree: true, ..file(path::join(above, FILE_NAME), above) });
+        }
         Self { with_rules, others }
     }
 }
