@@ -33,7 +33,7 @@ pub struct Aliases {
     /// By the directory in which the probe was made, and the one in which it was looked for.
     probed: Mutex<HashMap<DirectoryPair, Probe>>,
     /// The answers for the directories of files, by their paths in sorted order.
-    parents: Mutex<HashMap<DirectoryPair, Identity>>,
+    parents: Mutex<HashMap<(DirectoryPair, Listings), Identity>>,
 }
 
 impl Aliases {
@@ -233,7 +233,7 @@ impl Aliases {
     }
 
     fn compare_parents(&self, a: &[u8], b: &[u8], listings: Listings) -> Identity {
-        let key = [a.min(b).to_vec(), a.max(b).to_vec()];
+        let key = ([a.min(b).to_vec(), a.max(b).to_vec()], listings);
         if let Some(&known) = self.parents.lock().get(&key) {
             return known;
         }
@@ -291,7 +291,7 @@ impl Aliases {
 }
 
 /// Whether listings that differ are enough to tell two directories apart.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Listings {
     Trust,
     /// There is already a sign that they are one, and a view may be hiding names.
