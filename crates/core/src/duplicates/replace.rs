@@ -9,14 +9,15 @@ use std::io;
 
 use crate::alias::clock_step;
 use crate::equality::open_files_are_equal;
-use crate::error::{CHANGED, Error};
+use crate::error::{CHANGED, Context, Error, optional};
 use crate::hash::{Open, Reader};
 use crate::path;
 use crate::progress::Meter;
 use crate::stat::{self, Kind, SECOND, Stat};
 use crate::sys::{self, Lease, LeaseAnswer, Links};
 
-/// Writers wait while a file up to this size is compared. A larger one is compared first, and then held to its times.
+/// Files up to this size are compared under a lease, which makes writers wait. For a larger file the lease is taken
+/// afterwards, and its timestamps must not have changed.
 const LARGEST_COMPARED_UNDER_LEASE: u64 = 16 << 20;
 
 /// Why a file was left as it is.
@@ -44,6 +45,8 @@ pub enum Refusal {
     KeptUnusable(Box<Refusal>),
     #[error("it changed and its name was taken meanwhile, so it is now '{}'", path::display(.0))]
     LeftAside(Vec<u8>),
+    #[error("a temporary file is left beside it: {0}")]
+    LeftTemporary(Error),
     #[error("{0}")]
     Failed(Error),
 }
@@ -54,7 +57,11 @@ impl From<Error> for Refusal {
     }
 }
 
-/// Takes the look of a temporary file off one that holds somebody's data, since a mirror tidies temporary files away.
+fn remove_temporary(temporary: &[u8]) -> Attempt<()> {
+    optional(sys::unlink(temporary).at("remove", temporary)).map(drop).map_err(Refusal::LeftTemporary)
+}
+
+/// Adds `.kept` to the name of a temporary file that holds the user's data, because a mirror deletes temporary files.
 fn leave_aside(temporary: Vec<u8>) -> Refusal {
     let lasting = [&temporary[..], b".kept"].concat();
     Refusal::LeftAside(if sys::rename_new(&temporary, &lasting).is_ok() { lasting } else { temporary })
@@ -119,7 +126,7 @@ impl<'a> Verified<'a> {
         if kept.stat.size != copy.stat.size {
             return Err(Refusal::Differs);
         }
-        // A write from now on must leave a new mtime.
+        // A write from now on must leave a new mtime. If the mtime lies in the future, the ctime tells of the last write.
         stat::wait_past_tick(
             [kept, copy].map(|file| file.stat.mtime.min(file.stat.ctime)).into_iter().max().unwrap_or(0),
         );
@@ -169,7 +176,7 @@ impl<'a> Verified<'a> {
         })?;
         // The link was made by name, and that name may have gone to another file.
         if !self.kept.is_at(self.kept.path) {
-            let _ = sys::unlink(&link);
+            remove_temporary(&link)?;
             return Err(Refusal::Changed);
         }
         self.replace_with(link)
@@ -195,8 +202,7 @@ impl<'a> Verified<'a> {
             }
             Err(error) => Err(self.copy.failure("replace", &error)),
         };
-        let _ = sys::unlink(&new);
-        replaced
+        remove_temporary(&new).and(replaced)
     }
 
     /// The copy stays the file that it is, and only its blocks change. The kernel compares them once more itself.
