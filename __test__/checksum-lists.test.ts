@@ -126,3 +126,11 @@ test('a closed pipe does not change the verdict', async (context) => {
     expect(await command.ended).toMatchObject({ code, stdout: 'a: OK\n' })
   }
 })
+
+test('indented armour does not make a checksum pass as signed', async () => {
+  const forged = signed(`${X}  b\n`).replaceAll(/^-/gm, ' -')
+  const t = tree({ a: 'x', b: 'x', list: forged + signed(`${X}  a\n`) })
+  const { code, stdout } = await check(t, 'list')
+  expect(code).not.toBe(0)
+  expect(stdout).not.toContain('b: OK')
+})

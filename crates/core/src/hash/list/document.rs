@@ -120,7 +120,7 @@ impl Document {
     pub fn read(job: &Job, source: &Source) -> Result<Self> {
         let text = text::decode_file(source.read(job)?);
         let is_signed = memchr::memmem::find(&text, BEGIN_MESSAGE).is_some()
-            && text::split_lines(&text).any(|line| line.trim_ascii() == BEGIN_MESSAGE);
+            && text::split_lines(&text).any(|line| line.trim_ascii_end() == BEGIN_MESSAGE);
         Ok(Self { text, is_signed })
     }
 
@@ -142,7 +142,8 @@ fn read_line(line: &[u8]) -> Option<Content<'_>> {
 }
 
 fn read_signed_line<'a>(part: &mut Part, line: &'a [u8]) -> Option<Content<'a>> {
-    match (*part, line.trim_ascii()) {
+    // gpg takes a line that is indented for plain text, so it must not open a signed part here either.
+    match (*part, line.trim_ascii_end()) {
         (Part::Outside, BEGIN_MESSAGE) => *part = Part::Headers,
         (Part::Headers, b"") => *part = Part::Body,
         (Part::Body, BEGIN_SIGNATURE) => *part = Part::Signature,
