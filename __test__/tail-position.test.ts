@@ -124,3 +124,16 @@ test('the command prints positions, and resumes from one', async () => {
   const second = cli(['tail', t.at('log'), '--from', first.json()[0].position])
   await expect.poll(() => second.seen.stdout).toBe('b\n')
 })
+
+test('if the old file was compressed, the files that were rotated after it are still read', async () => {
+  const t = tree({ 'log.3': 'ancient\n', log: '1\n2\n' })
+  const from = await positionAfter(t, 1)
+  await nextTick(t)
+  t.write('log.2.gz', 'packed')
+  t.write('log.1', '3\n')
+  t.remove('log')
+  t.write('log', '4\n')
+  const { has, errors } = await tailOf(t, { from })
+  await has('3', '4')
+  expect(errors[0]).toMatchObject({ code: 'ERR_LINES_MISSING' })
+})

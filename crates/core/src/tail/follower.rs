@@ -27,8 +27,8 @@ const SLOW_POLL_INTERVAL: Duration = Duration::from_millis(500);
 const LONG_QUIET: Duration = Duration::from_secs(5);
 /// How long the file that takes the log's name may be unreadable before that is an error.
 const LONGEST_UNREADABLE: Duration = Duration::from_secs(10);
-/// How many rotated files are kept open without a known writer. On SMB each uses up a spelling of the log's name, and a
-/// name of three letters has seven.
+/// How many rotated files are kept open without a known writer. On SMB each open file needs the log's name in another
+/// letter case (see [`uncached::name_to_hold`]), and a name of three letters has only seven others.
 const MOST_ROTATED: usize = 4;
 /// How long the log must be quiet before a line without an end is sent as unfinished.
 const UNFINISHED_AFTER: Duration = Duration::from_millis(100);
@@ -113,6 +113,7 @@ impl<'a> Follower<'a> {
             self.forget_empty_logs();
         }
         if self.named.is_none() || self.queue.iter().any(|log| log.is_content_of(self.named)) {
+            self.unreadable_since = None;
             return Ok(());
         }
         let log = match self.rotated.iter().position(|old| old.log.is_content_of(self.named)) {

@@ -105,6 +105,7 @@ impl Resume<'_> {
 
         let siblings = Siblings::list(&self.options.path, Search::AnyName);
         opened.rotated = self.open_rotated(&siblings)?;
+        let named_id = named.as_ref().map(|file| file.stat().id()).unwrap_or_default();
         let mut offset_in_named = 0;
         let mut between = Vec::new();
         match current {
@@ -121,13 +122,13 @@ impl Resume<'_> {
                     offset_in_named = cursor.offset;
                 } else {
                     self.report("lines may be missing: the file that the position names was truncated or is no longer in this directory");
+                    // Its successors may still be here. A file that is older than the position was read before it.
+                    between = siblings.rotated_since(self.position.since, named_id);
+                    between.retain(|file| file.stat.birth == 0 || file.stat.birth > self.position.since);
                 }
             }
             // The log was empty or missing, so only the time tells which files have been the log since.
-            _ => {
-                let id = named.as_ref().map(|file| file.stat().id()).unwrap_or_default();
-                between = siblings.rotated_since(self.position.since, id);
-            }
+            _ => between = siblings.rotated_since(self.position.since, named_id),
         }
         between.retain(|file| !self.position.cursors.iter().any(|cursor| cursor.has_identity_of(&file.stat)));
         opened.queue.extend(between.into_iter().filter_map(|file| self.open_between(file)));
