@@ -192,3 +192,11 @@ test.for([
     expect([blind, sizes, t.lines(seeing).sort()]).toEqual([[], [0, 0], expected])
   },
 )
+
+test('saving to a link replaces its target, and keeps the link', async (context) => {
+  needs(context, 'Unix')
+  const t = tree({ 'data/a': '', 'store/old': 'old', latest: '-> store/old' })
+  await (await takeSnapshot(t.at('data'))).save(t.at('latest'))
+  expect(t.stat('latest').isSymbolicLink()).toBe(true)
+  expect((await Snapshot.load(t.at('store/old'))).size).toBe(1)
+})

@@ -9,6 +9,7 @@ pub mod pool;
 pub mod process_group;
 pub mod progress;
 pub mod stat;
+mod stored;
 pub mod sync;
 mod sys;
 pub mod text;

@@ -4,12 +4,10 @@ use std::sync::Arc;
 
 use super::meta::{Entry, Meta};
 use crate::stat::Kind;
+use crate::stored::{self, HEADER, seal};
 
 const MAGIC: &[u8; 8] = b"WPSNAP\r\n";
 const VERSION: u32 = 1;
-/// Magic, version and the file's length.
-pub const HEADER: usize = 20;
-const CHECKSUM: usize = 32;
 /// How much of the path before it an entry may reuse. It bounds what a small file can make the reader allocate.
 const MOST_SHARED: usize = 1024;
 
@@ -54,7 +52,7 @@ pub fn encode(roots: &[Arc<[u8]>], entries: &[Entry]) -> Vec<u8> {
         out.extend((bytes.len() as u32).to_le_bytes());
         out.extend_from_slice(bytes);
     }
-    let mut out = [&MAGIC[..], &VERSION.to_le_bytes(), &[0; 8]].concat();
+    let mut out = stored::begin(MAGIC, VERSION);
     out.extend((roots.len() as u32).to_le_bytes());
     for root in roots {
         put_bytes(&mut out, root);
@@ -80,15 +78,6 @@ pub fn encode(roots: &[Arc<[u8]>], entries: &[Entry]) -> Vec<u8> {
         previous = path;
     }
     seal(out)
-}
-
-/// Fills in the length and appends the checksum.
-fn seal(mut out: Vec<u8>) -> Vec<u8> {
-    let length = (out.len() + CHECKSUM) as u64;
-    out[HEADER - 8..HEADER].copy_from_slice(&length.to_le_bytes());
-    let checksum = blake3::hash(&out);
-    out.extend(checksum.as_bytes());
-    out
 }
 
 struct Cursor<'a>(&'a [u8]);
@@ -145,12 +134,9 @@ pub fn check_header(start: &[u8], size: u64) -> Result<(), Fault> {
 
 pub fn decode(file: &[u8]) -> Result<Contents, Fault> {
     check_header(file, file.len() as u64)?;
-    let (covered, checksum) = file.split_last_chunk::<CHECKSUM>().ok_or(MALFORMED)?;
-    if blake3::hash(covered) != *checksum {
-        return Err(Fault::Damaged("its checksum does not match"));
-    }
+    let body = stored::body(file).ok_or(Fault::Damaged("its checksum does not match"))?;
     // Counts are never used to reserve memory: a false one runs out of bytes first.
-    let mut cursor = Cursor(covered.get(HEADER..).ok_or(MALFORMED)?);
+    let mut cursor = Cursor(body);
     let mut roots: Vec<Arc<[u8]>> = Vec::new();
     for _ in 0..u32::from_le_bytes(cursor.array()?) {
         roots.push(cursor.bytes()?.into());
@@ -214,7 +200,7 @@ mod tests {
         #[test]
         fn damage_under_a_good_checksum_is_refused_or_harmless(snapshot in snapshots(), edits: Vec<(Index, u8)>) {
             let mut file = encode(&snapshot);
-            file.truncate(file.len() - CHECKSUM);
+            file.truncate(file.len() - stored::CHECKSUM);
             for (at, byte) in edits.iter().take(3) {
                 *at.get_mut(&mut file[HEADER..]) = *byte;
             }

@@ -21,6 +21,7 @@ use crate::progress::{Effort, Meter};
 use crate::scan::{Scanner, Work};
 use crate::stat::{self, Kind, Stat};
 use crate::sys::{self, Links};
+use crate::{alias, stored};
 use crate::{path, pool};
 
 #[derive(Default)]
@@ -175,38 +176,34 @@ impl Snapshot {
         ))
     }
 
-    /// Replaces `file` in one step: a crash leaves the old snapshot or the new one.
+    /// Replaces `file`, or what it links to, in one step: a crash leaves the old snapshot or the new one.
     pub fn save(&self, job: &Job, file: &[u8]) -> Result<()> {
-        let (action, temporary) = ("save a snapshot as", sys::temporary_beside(file));
-        if sys::stat(file, Links::Follow).is_ok_and(|there| there.kind == Kind::Other) {
+        let action = "save a snapshot as";
+        let replaced = sys::stat(file, Links::Follow).ok();
+        if replaced.is_some_and(|there| there.kind == Kind::Other) {
             return Err(Error::new("EINVAL", action, file, "it is a FIFO, socket or device, which would be replaced"));
         }
-        let write = || {
-            let mut output = std::fs::File::create_new(path::os(&temporary))?;
-            if let Ok(replaced) = path::os(file).metadata() {
+        // A link is followed only if the system has just done so. It refuses those that a stranger has put in /tmp.
+        let target = if replaced.is_some() { alias::resolve(file) } else { file.to_vec() };
+        let saved = stored::replace(&target, 0o666, |output| {
+            if let Ok(replaced) = sys::native_path(&target).metadata() {
                 output.set_permissions(replaced.permissions())?;
             }
             output.write_all(&format::encode(&self.roots, &self.entries))?;
-            sys::flush_file(&output)
-        };
-        let saved = write()
-            .at(action, file)
-            .and_then(|()| job.check())
-            .and_then(|()| std::fs::rename(path::os(&temporary), path::os(file)).at(action, file));
-        if saved.is_err() {
-            let _ = std::fs::remove_file(path::os(&temporary));
-        }
-        saved.and_then(|()| sys::flush_directory(path::split(file).0).at(action, file))
+            sys::flush_file(output)?;
+            job.check().map_err(std::io::Error::other)
+        });
+        saved.and_then(|()| sys::flush_directory(path::split(&target).0)).at(action, file).or_else(|error| {
+            job.check()?;
+            Err(error)
+        })
     }
 
     pub fn load(file: &[u8]) -> Result<Self> {
         let action = "load the snapshot";
         let fail = |fault: format::Fault| Error::new(fault.code(), action, file, &fault.to_string());
-        // The header comes first, so that some other huge file is never read into memory.
         let (opened, stat) = sys::open_regular(action, file)?;
-        let mut bytes = vec![0; format::HEADER];
-        let length = sys::fill_at(&opened, &mut bytes, 0).at(action, file)?;
-        format::check_header(&bytes[..length], stat.size).map_err(fail)?;
+        format::check_header(&stored::read_header(&opened).at(action, file)?, stat.size).map_err(fail)?;
         Self::decode(&sys::read_regular(action, file)?).map_err(fail)
     }
 

@@ -73,11 +73,7 @@ impl Rules {
             self.clone()
         };
         let file = path::join(directory, FILE_NAME);
-        if is_regular(&file) {
-            inherited.with(&file, directory.len(), Vec::new(), report)
-        } else {
-            inherited
-        }
+        if is_regular(&file) { inherited.with(&file, directory.len(), Vec::new(), report) } else { inherited }
     }
 
     fn with(self, file: &[u8], base_length: usize, prefix: Vec<u8>, report: Report) -> Self {
@@ -164,8 +160,11 @@ impl OuterFiles {
         let top = top.unwrap_or(0);
 
         let (work_tree, git_directory) = (ancestors[top], git_directory(ancestors[top]));
-        let file =
-            |path, directory| OuterFile { path, way_down: path::below(directory, &real).unwrap_or_default().to_vec(), is_in_work_tree: false };
+        let file = |path, directory| OuterFile {
+            path,
+            way_down: path::below(directory, &real).unwrap_or_default().to_vec(),
+            is_in_work_tree: false,
+        };
         let mut with_rules = Vec::new();
         if let Some(global) = global {
             let excludes = global.excludes(Repository { work_tree, git_directory: &git_directory });

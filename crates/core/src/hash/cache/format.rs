@@ -7,12 +7,10 @@ use hashbrown::HashMap;
 
 use crate::hash::digest::{Algorithm, Digest};
 use crate::stat::Stat;
+use crate::stored::{self, HEADER};
 
 const MAGIC: &[u8; 8] = b"WPHASH\r\n";
 const VERSION: u32 = 1;
-/// Magic, version and the file's length.
-pub const HEADER: usize = 20;
-const CHECKSUM: usize = 32;
 
 /// What a digest was taken of.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -83,7 +81,7 @@ pub enum Fault {
 }
 
 pub fn encode(records: &Records) -> Vec<u8> {
-    let mut out = [&MAGIC[..], &VERSION.to_le_bytes(), &[0; 8]].concat();
+    let mut out = stored::begin(MAGIC, VERSION);
     for (key, Record { stamp, last_used, digest }) in records {
         let Some(number) = COVERAGES.iter().position(|coverage| *coverage == key.coverage) else { continue };
         out.extend(key.path_digest);
@@ -93,11 +91,7 @@ pub fn encode(records: &Records) -> Vec<u8> {
         out.extend(last_used.to_le_bytes());
         out.extend(digest.as_bytes());
     }
-    let length = (out.len() + CHECKSUM) as u64;
-    out[HEADER - 8..HEADER].copy_from_slice(&length.to_le_bytes());
-    let checksum = blake3::hash(&out);
-    out.extend(checksum.as_bytes());
-    out
+    stored::seal(out)
 }
 
 fn take<const N: usize>(rest: &mut &[u8]) -> Result<[u8; N], Fault> {
@@ -123,11 +117,7 @@ pub fn check_header(start: &[u8], size: u64) -> Result<(), Fault> {
 
 pub fn decode(file: &[u8]) -> Result<Records, Fault> {
     check_header(file, file.len() as u64)?;
-    let (covered, checksum) = file.split_last_chunk::<CHECKSUM>().ok_or(Fault::Damaged)?;
-    if blake3::hash(covered) != *checksum {
-        return Err(Fault::Damaged);
-    }
-    let (rest, mut records) = (&mut covered.get(HEADER..).ok_or(Fault::Damaged)?, Records::new());
+    let (rest, mut records) = (&mut stored::body(file).ok_or(Fault::Damaged)?, Records::new());
     while !rest.is_empty() {
         let (path_digest, [number]) = (take(rest)?, take(rest)?);
         let coverage = *COVERAGES.get(usize::from(number)).ok_or(Fault::Damaged)?;

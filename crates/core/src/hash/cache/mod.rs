@@ -22,9 +22,9 @@ use super::file::Hashed;
 use crate::alias::{self, Aliases, clock_step};
 use crate::error::{Context, Error, Result, optional};
 use crate::job::Job;
-use crate::path;
 use crate::stat::{self, SECOND, Stat};
 use crate::sys::{self, Aliasing, Lease, LeaseAnswer};
+use crate::{path, stored};
 
 /// The code of the warning for a cache that can't be read or written.
 const UNUSABLE: &str = "WARN_CACHE_UNUSABLE";
@@ -59,10 +59,8 @@ fn read(file: &[u8]) -> Result<Result<Records, Fault>> {
     let Some((opened, stat)) = optional(sys::open_regular(action, file))?.filter(|(_, stat)| stat.size > 0) else {
         return Ok(Ok(Records::new()));
     };
-    // The header comes first, so that some other huge file is never read into memory.
-    let mut bytes = vec![0; format::HEADER];
-    let length = sys::fill_at(&opened, &mut bytes, 0).at(action, file)?;
-    if let Err(fault) = format::check_header(&bytes[..length], stat.size) {
+    let mut bytes = stored::read_header(&opened).at(action, file)?;
+    if let Err(fault) = format::check_header(&bytes, stat.size) {
         return Ok(Err(fault));
     }
     let Some(size) = usize::try_from(stat.size).ok().filter(|&size| bytes.try_reserve_exact(size).is_ok()) else {
@@ -151,7 +149,8 @@ impl Cache {
             return false;
         }
         stat::wait_past_tick(ctime);
-        !matches!(Lease::take(open.file), LeaseAnswer::HasWriter)
+        // On Windows a lease would turn another program's write away, and not just delay it.
+        cfg!(windows) || !matches!(Lease::take(open.file), LeaseAnswer::HasWriter)
     }
 
     fn save(self) -> Result<()> {
@@ -172,11 +171,7 @@ impl Cache {
         records.retain(|_, record| record.last_used.saturating_add(KEEP_DAYS) > self.today);
         records.extend(added);
         // It is private, since a digest gives away something of a file that others may not read.
-        let temporary = sys::temporary_beside(&file);
-        let written =
-            sys::create_file(&temporary, 0o600).and_then(|mut output| output.write_all(&format::encode(&records)));
-        let saved = written.and_then(|()| sys::rename_over(&temporary, &file));
-        saved.inspect_err(|_| drop(sys::unlink(&temporary))).at(action, &self.path)
+        stored::replace(&file, 0o600, |output| output.write_all(&format::encode(&records))).at(action, &self.path)
     }
 }
 
