@@ -177,3 +177,9 @@ test('plain leading names count the same with caseSensitive: false, and are foun
   expect(globSync('Src/*.ts', { ...options, maxDepth: 1, sort: true })).toEqual(['SRC/c.ts', 'src/a.ts'])
   expect(globSync('*/../../a.ts', { cwd: t.root })).toEqual([])
 })
+
+test('a name that is not UTF-8 can be used in a pattern', (context) => {
+  needs(context, 'Linux')
+  const cwd = tree({ 'caf\udce9/a': '', 'cafe/b': '' }).root
+  for (const pattern of ['caf\udce9/*', 'caf\udce9/a']) expect(globSync(pattern, { cwd })).toEqual(['caf\udce9/a'])
+})

@@ -149,6 +149,8 @@ impl Plan {
             }
         };
         let mut names = rest.literal_names();
+        // A byte that is not UTF-8 arrives as U+FFFD, so only a listing can find a name that has one.
+        names.truncate(names.iter().take_while(|name| !name.contains(char::REPLACEMENT_CHARACTER)).count());
         if self.ignore_case && names.len() == rest.segments.len() {
             // The last name must be searched for, since a lookup would miss it in another letter case.
             names.pop();
