@@ -92,3 +92,10 @@ test('an unreadable file is reported, and is in no group', async (context) => {
   )
   expect(result).toEqual([[t.at('a'), t.at('c')], ['EACCES']])
 })
+
+test('a file is listed by its real path, and not through a linked directory', async (context) => {
+  needs(context, 'Unix')
+  const t = tree({ 'z/f': 'same', g: 'same', a: '-> z' })
+  const groups = await findDuplicates(t.root, { followSymlinks: true })
+  expect(groups.map(({ paths }) => paths.map(t.name))).toEqual([['g', 'z/f']])
+})

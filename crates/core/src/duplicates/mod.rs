@@ -23,7 +23,7 @@ use crate::filter::Filter;
 use crate::hash::{Algorithm, Cache, Digest};
 use crate::job::Job;
 use crate::progress::{Effort, Meter};
-use crate::scan::{Scanner, Work};
+use crate::scan::{Found, Scanner, Scope, Work};
 use crate::stat::{Kind, Stat};
 use crate::sys::{self, Aliasing, Links};
 
@@ -101,11 +101,14 @@ fn scan(roots: &[Vec<u8>], options: &SearchOptions, meter: &Meter) -> Result<Vec
             files.extend(counts(&stat).then(|| Candidate::new(root, stat, route(is_link))));
             continue;
         }
-        files.extend(scanner.collect(root, work, |full, found| {
-            let stat = found.stat.filter(counts)?;
-            meter.advance(full, 1, stat.size);
-            Some(Candidate::new(full, stat, route(found.followed)))
-        })?);
+        let visit = |part: &mut Vec<Candidate>, scope: &Scope, full: &[u8], found: &Found| {
+            if let Some(stat) = found.stat.filter(counts) {
+                meter.advance(full, 1, stat.size);
+                part.push(Candidate::new(full, stat, route(found.followed || scope.ancestors.is_behind_link())));
+            }
+            Ok(())
+        };
+        files.extend(scanner.scan(root, work, visit, |_| Ok(()))?.into_iter().flatten());
     }
     Ok(files)
 }

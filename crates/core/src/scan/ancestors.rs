@@ -51,7 +51,12 @@ impl Ancestors {
 
     /// For a subdirectory.
     pub fn with(&self, id: FileId) -> Self {
-        self.extended(id, self.0.as_ref().is_some_and(|last| last.is_behind_link))
+        self.extended(id, self.is_behind_link())
+    }
+
+    /// The way from the root to the last of them has a link in it.
+    pub fn is_behind_link(&self) -> bool {
+        self.0.as_ref().is_some_and(|last| last.is_behind_link)
     }
 
     /// For the link at `path`, which leads to the directory `target`. It fails past the limits.
