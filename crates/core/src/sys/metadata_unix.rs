@@ -79,10 +79,13 @@ struct CopiedAttributes {
 }
 
 fn copy_attributes(from: Holder, to: Holder, stat: &Stat, foreign: ForeignAcl) -> CopiedAttributes {
-    let mut names: Vec<_> = from.list().into_iter().flatten().collect();
+    let mut copied = CopiedAttributes { losses: Vec::new(), mode: stat.mode };
+    let mut names = Vec::new();
+    if let Err(cause) = where_allowed(from.list().map(|listed| names.extend(listed))) {
+        copied.losses.push(MetadataLoss { kind: MetadataKind::ExtendedAttribute, cause });
+    }
     // Setting an ACL sets the mode too, after which the file may be too read-only to take other attributes.
     names.sort_by_key(|name| acl::is_acl(name));
-    let mut copied = CopiedAttributes { losses: Vec::new(), mode: stat.mode };
     let mut kept = Vec::new();
     for name in names {
         let (value, result) = match from.get(&name) {
