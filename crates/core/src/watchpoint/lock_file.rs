@@ -148,7 +148,7 @@ impl LockFile {
         }
         let directory = self.point.path();
         let draft = self.point.beside(".new");
-        let remove_draft = || std::fs::remove_dir(path::os(&draft));
+        let remove_draft = || sys::remove_directory(&draft);
         // The last holder may have left a marked one for us, or a crash may have left one in any state.
         if !sys::stat(&draft, Links::Keep).is_ok_and(|left| left.is_directory() && left.mtime == MARK) {
             let make = || sys::create_directory(&draft, 0o777);
@@ -185,10 +185,10 @@ impl LockFile {
         let may_have_live_holder = length == 0 && self.stat.mtime > found.ctime;
         // A new directory may have the inode number of the old one and, within a clock tick, its birth time. But then its
         // mtime still equals its birth time.
-        let is_told_by_birth = found.birth != 0 && found.mtime != found.birth;
+        let is_birth_unique = found.birth != 0 && found.mtime != found.birth;
         // Windows gives no birth time, but NTFS counts the reuses of a file id in its top 16 bits.
-        let is_told_by_inode = cfg!(windows) && found.inode >> 48 != 0;
-        let is_in_record = (is_told_by_birth || is_told_by_inode)
+        let is_inode_unique = cfg!(windows) && found.inode >> 48 != 0;
+        let is_in_record = (is_birth_unique || is_inode_unique)
             && record.starts_with(format!("{RECORD_START} held {} {} ", found.inode, found.birth).as_bytes());
         found.is_directory() && !may_have_live_holder && (found.mtime == MARK || is_in_record)
     }
@@ -217,7 +217,8 @@ impl LockFile {
         drop(pinned);
         // In a sticky directory such as /tmp, one user can't rename or remove what another has made.
         let is_sticky = || sys::stat(self.point.base(), Links::Follow).map_or(true, |base| base.mode & STICKY_BIT != 0);
-        // Leaving it as the next waiter's draft costs a tenth of removing it and making it again.
+        // If another process is waiting, the directory is renamed to `.new` for that one to use. That costs a tenth of
+        // removing it and making it again.
         let is_wanted = found.mtime == MARK && self.waiters.has_waiters() && !is_sticky();
         if is_wanted && sys::rename_exclusive(directory, &self.point.beside(".new")).is_ok() {
             return Ok(());
@@ -246,7 +247,10 @@ fn open_existing(name: &[u8]) -> Result<Option<File>> {
     // In a directory that others can write, a link must not lead us to write over some file of ours.
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::custom_flags(&mut options, libc::O_NOFOLLOW);
-    optional(options.open(path::os(name)).at(ACTION, name))
+    if cfg!(windows) && sys::stat(name, Links::Keep).is_ok_and(|stat| stat.kind == Kind::Symlink) {
+        return Err(Error::new("ELOOP", ACTION, name, "it is a link, and a lock file must not be one"));
+    }
+    optional(options.open(sys::native_path(name)).at(ACTION, name))
 }
 
 /// It is no error if someone else has just made it.
