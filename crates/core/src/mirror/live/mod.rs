@@ -5,6 +5,7 @@
 
 mod events;
 mod paths;
+mod renamer;
 mod state;
 
 use std::sync::Arc;

@@ -27,7 +27,8 @@ pub enum Expected {
     /// The source has it, and it may have been written without a change of size or mtime.
     Written,
     Absent,
-    /// It is absent for the watcher, but the source had this file there. If it has stayed, then a filter hides it.
+    /// The watcher reports the path as absent, but `stat` has found this file there. If the same file is still there at
+    /// the retry, then the filter hides it.
     AbsentOrHidden {
         id: FileId,
         ctime: i64,

@@ -8,8 +8,9 @@ use std::sync::Arc;
 use hashbrown::{HashMap, HashSet};
 use parking_lot::Mutex;
 
-use super::events::{self, Renamer};
+use super::events;
 use super::paths::{self, Expectations, Expected};
+use super::renamer::Renamer;
 use crate::copy::steps::Transfer;
 use crate::error::{CHANGED, Error, Result};
 use crate::index::diff::Event;
@@ -36,17 +37,24 @@ pub enum Occasion {
     Drain,
 }
 
-/// Keeps quiet about the failures that are no news.
+/// What a pass looks at.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Extent {
+    Batch,
+    WholeTrees,
+}
+
+/// Suppresses the errors that were reported already, or that a later event will settle.
 #[derive(Default)]
-struct Excuses {
+struct ErrorFilter {
     /// The last error that was reported for each source.
     reported: HashMap<Vec<u8>, Error>,
     /// The sources that changed while they were being copied. Another event will come for each.
     still_changing: Vec<Vec<u8>>,
 }
 
-impl Excuses {
-    fn covers(&mut self, source: &[u8], error: &Error) -> bool {
+impl ErrorFilter {
+    fn suppresses(&mut self, source: &[u8], error: &Error) -> bool {
         if error.code == CHANGED {
             self.still_changing.push(source.to_vec());
             return true;
@@ -75,23 +83,34 @@ impl From<&Stat> for DirectoryMetadata {
 pub struct MirrorState<'a> {
     request: &'a MirrorRequest,
     transfer: Transfer<'a>,
-    excuses: Arc<Mutex<Excuses>>,
+    error_filter: Arc<Mutex<ErrorFilter>>,
     clocks: Clocks,
     /// As the last pass left them. `None` if the next pass has to scan the whole trees.
     roots: Option<Roots>,
     postponed: Expectations,
+    /// The renames that no result has told of yet. They outlast a pass that fails.
+    renamed: MirrorResult,
     /// The source's directories, as they were last mirrored.
     directories: HashMap<Vec<u8>, DirectoryMetadata>,
 }
 
 impl<'a> MirrorState<'a> {
     pub fn new(job: &'a Job, request: &'a MirrorRequest) -> Self {
-        let excuses = Arc::<Mutex<Excuses>>::default();
-        let theirs = Arc::clone(&excuses);
+        let error_filter = Arc::<Mutex<ErrorFilter>>::default();
+        let theirs = Arc::clone(&error_filter);
         let transfer = Transfer::new(job, request.copy_settings())
-            .excusing(move |source, error| theirs.lock().covers(source, error));
+            .excusing(move |source, error| theirs.lock().suppresses(source, error));
         let (postponed, directories) = (Expectations::new(), HashMap::new());
-        Self { request, transfer, excuses, clocks: Clocks::default(), roots: None, postponed, directories }
+        Self {
+            request,
+            transfer,
+            error_filter,
+            clocks: Clocks::default(),
+            roots: None,
+            postponed,
+            renamed: MirrorResult::default(),
+            directories,
+        }
     }
 
     pub fn has_postponed_work(&self) -> bool {
@@ -115,14 +134,14 @@ impl<'a> MirrorState<'a> {
         let unchanged_roots =
             found.as_ref().ok().filter(|now| earlier.is_some_and(|earlier| are_same_roots(&earlier, now)));
 
-        let mut renamer = unchanged_roots.filter(|_| !request.dry_run).map(Renamer::new);
+        let mut renamer =
+            unchanged_roots.filter(|_| !request.dry_run).map(|roots| Renamer::new(roots, &mut self.renamed));
         let mut expected = events::read(&request.source, events, renamer.as_mut(), &mut self.postponed);
-        let renamed = renamer.map(|renamer| renamer.result).unwrap_or_default();
         self.prepare(&mut expected, occasion);
         let partial =
             unchanged_roots.and_then(|roots| paths::look(roots, &self.transfer.aliases, &request.filter, &expected));
-        let is_full = partial.is_none();
-        if is_full {
+        let extent = if partial.is_none() { Extent::WholeTrees } else { Extent::Batch };
+        if extent == Extent::WholeTrees {
             expected.append(&mut self.postponed);
         }
 
@@ -141,21 +160,21 @@ impl<'a> MirrorState<'a> {
                 return Err(error);
             }
         };
-        if is_full {
+        if extent == Extent::WholeTrees {
             self.directories.clear();
             self.postpone_what_the_watcher_sees_otherwise(&finished, &*watched()?);
         }
-        self.note(&finished, &roots, &expected, is_full);
+        self.record_outcome(&finished, &roots, &expected, extent);
         roots.destination_stat = sys::stat(&roots.destination, Links::Keep).ok();
         self.roots = Some(roots);
-        Ok(self.combine(finished.result, renamed))
+        Ok(self.complete(finished.result))
     }
 
     /// Adds what is due again to what the events have said.
     fn prepare(&mut self, expected: &mut Expectations, occasion: Occasion) {
         let source = &self.request.source;
         for (changed, expectation) in expected.iter() {
-            self.excuses.lock().reported.remove(&path::join(source, changed));
+            self.error_filter.lock().reported.remove(&path::join(source, changed));
             if expectation.is_absent() {
                 self.directories.remove(changed);
             }
@@ -192,7 +211,7 @@ impl<'a> MirrorState<'a> {
     }
 
     /// Remembers the directories, and postpones what was not finished.
-    fn note(&mut self, finished: &Finished, roots: &Roots, expected: &Expectations, is_full: bool) {
+    fn record_outcome(&mut self, finished: &Finished, roots: &Roots, expected: &Expectations, extent: Extent) {
         for (pair, action) in finished.pairs.iter().zip(&finished.actions).skip(1) {
             let again = match (&pair.source, action) {
                 (Some(node), Action::Failed) if node.role != Role::Ancestor => {
@@ -201,8 +220,11 @@ impl<'a> MirrorState<'a> {
                 (None, Action::Failed) if pair.verdict != Verdict::Unknown && self.request.deletes() => {
                     Some(Expected::Absent)
                 }
-                // What a full scan spares is simply hidden, if the filter hides anything.
-                (None, _) if pair.verdict == Verdict::Spared && !(is_full && self.request.filter.can_hide()) => {
+                // With a filter, an entry that a full scan has spared is one that the filter hides, and needs no retry.
+                (None, _)
+                    if pair.verdict == Verdict::Spared
+                        && !(extent == Extent::WholeTrees && self.request.filter.can_hide()) =>
+                {
                     let is_spared_with_parent =
                         pair.parent.is_some_and(|parent| finished.pairs[parent].verdict == Verdict::Spared);
                     match sys::stat(&roots.in_source(&pair.path), Links::Keep) {
@@ -227,7 +249,7 @@ impl<'a> MirrorState<'a> {
                 self.postponed.entry(pair.path.clone()).or_insert(again);
             }
         }
-        if is_full {
+        if extent == Extent::WholeTrees {
             return;
         }
         // These were left out of the trees, because the source was not as the watcher had said.
@@ -240,12 +262,14 @@ impl<'a> MirrorState<'a> {
         }
     }
 
-    fn combine(&self, mut result: MirrorResult, mut renamed: MirrorResult) -> MirrorResult {
-        let were_right = renamed.copied.iter().filter(|new| result.copied.binary_search(new).is_err()).count();
-        result.unchanged = result.unchanged.saturating_sub(were_right as u64);
+    /// Adds the renames, and the files that are still being written, to what a pass has done.
+    fn complete(&mut self, mut result: MirrorResult) -> MirrorResult {
+        let mut renamed = std::mem::take(&mut self.renamed);
+        let only_renamed = renamed.copied.iter().filter(|new| result.copied.binary_search(new).is_err()).count();
+        result.unchanged = result.unchanged.saturating_sub(only_renamed as u64);
         result.copied.append(&mut renamed.copied);
         result.deleted.append(&mut renamed.deleted);
-        let still_changing = std::mem::take(&mut self.excuses.lock().still_changing);
+        let still_changing = std::mem::take(&mut self.error_filter.lock().still_changing);
         let relative = still_changing.iter().filter_map(|source| path::below(&self.request.source, source));
         result.skipped.extend(relative.map(with_slashes));
         result.sort();
