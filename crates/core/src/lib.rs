@@ -13,7 +13,6 @@ mod stored;
 pub mod sync;
 mod sys;
 pub mod text;
-mod uncached;
 
 mod alias;
 mod equality;

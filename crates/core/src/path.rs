@@ -1,7 +1,7 @@
 //! Working with paths, which in this crate are absolute byte strings: the OS's own bytes on Unix, and WTF-8 on Windows.
 //!
-//! The functions here split and join them without touching the disk, and convert them for the OS, for JavaScript and
-//! for a terminal, so that no name is ever altered on the way.
+//! The functions here split and join them, and convert them for the OS, for JavaScript and for a terminal, so that no
+//! name is ever altered on the way. Only [`real`] touches the disk.
 
 use std::borrow::Cow;
 use std::fmt::Write;

@@ -111,11 +111,6 @@ pub fn split_lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     text.split(move |&byte| byte == ending).map(trim_line)
 }
 
-/// The lines of a whole file, decoded and without their endings.
-pub fn lines(file: &[u8]) -> Vec<Vec<u8>> {
-    split_lines(&decode_file(file.to_vec())).map(<[u8]>::to_vec).collect()
-}
-
 /// Drops the CR of a CRLF, and the byte-order mark that joining two files leaves at the start of a line.
 pub fn trim_line(line: &[u8]) -> &[u8] {
     let line = line.strip_suffix(b"\r").unwrap_or(line);

@@ -2,6 +2,7 @@
 //!
 //! Each thread of one scan adds what it meets to the deepest directory that will be reported. Files with several names
 //! are set aside, and each is counted once at the end. Memory so grows with the result, and not with the tree.
+//! Where links are followed, any entry may be met twice, so all are set aside.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

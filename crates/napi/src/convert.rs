@@ -8,7 +8,8 @@ use napi::sys;
 use napi_derive::napi;
 use watchpoint_core as core;
 
-/// A path, or several joined by NUL. Unlike `String` it keeps lone surrogates, which stand for bytes that are not UTF-8.
+/// A path, a list of paths that each end in NUL, or other text from the disk. Unlike `String` it keeps lone surrogates,
+/// which stand for bytes that are not UTF-8.
 #[derive(Default)]
 pub struct JsPath(pub Vec<u8>);
 
@@ -157,9 +158,9 @@ impl From<EffortInput> for core::progress::Effort {
 
 /// Native memory that the garbage collector is told of. Otherwise it would let large handles pile up uncollected.
 #[derive(Default)]
-pub struct Weight(i64);
+pub struct ExternalMemory(i64);
 
-impl Weight {
+impl ExternalMemory {
     pub fn set(&mut self, env: &Env, bytes: usize) -> Result<()> {
         env.adjust_external_memory(bytes as i64 - std::mem::replace(&mut self.0, bytes as i64)).map(drop)
     }

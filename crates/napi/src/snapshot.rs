@@ -8,15 +8,15 @@ use watchpoint_core::index::snapshot::{Snapshot, SnapshotOptions};
 use watchpoint_core::{hash, pool, stat};
 
 use crate::channel::Channel;
-use crate::convert::{EffortInput, JsPath, Weight, or_throw};
+use crate::convert::{EffortInput, ExternalMemory, JsPath, or_throw};
 use crate::filter::SharedFilter;
 
 #[napi(js_name = "Snapshot", custom_finalize)]
-pub struct JsSnapshot(pub(crate) Arc<Snapshot>, Weight);
+pub struct JsSnapshot(pub(crate) Arc<Snapshot>, ExternalMemory);
 
 impl JsSnapshot {
     pub fn new(snapshot: Arc<Snapshot>) -> Self {
-        Self(snapshot, Weight::default())
+        Self(snapshot, ExternalMemory::default())
     }
 }
 
@@ -61,7 +61,7 @@ pub fn load_snapshot(file: JsPath) -> Channel<JsSnapshot> {
 impl JsSnapshot {
     #[napi(catch_unwind)]
     pub fn declare_weight(&mut self, env: &Env) -> Result<()> {
-        self.1.set(env, self.0.entries().iter().map(|entry| size_of_val(entry) + entry.path.len()).sum())
+        self.1.set(env, self.0.heap_size())
     }
 
     #[napi(catch_unwind)]
@@ -87,7 +87,7 @@ impl JsSnapshot {
 
     #[napi(catch_unwind)]
     pub fn has_hashes(&self) -> bool {
-        self.0.entries().iter().any(|entry| entry.hash.is_some())
+        self.0.has_hashes()
     }
 
     #[napi(catch_unwind)]

@@ -12,7 +12,7 @@ use watchpoint_core::watch::{
 };
 
 use crate::channel::Channel;
-use crate::convert::{Failure, JsPath, Numbers, Weight, choose, duration};
+use crate::convert::{ExternalMemory, Failure, JsPath, Numbers, choose, duration};
 use crate::events::{pack, pack_listing};
 use crate::filter::SharedFilter;
 use crate::snapshot::JsSnapshot;
@@ -81,7 +81,7 @@ pub struct JsStats {
 #[napi(js_name = "Watcher", custom_finalize)]
 pub struct JsWatcher {
     watcher: Watcher,
-    weight: Weight,
+    weight: ExternalMemory,
 }
 
 impl ObjectFinalize for JsWatcher {
@@ -162,7 +162,7 @@ pub fn watch(input: WatchInput) -> Result<StartedWatcher> {
         }
     };
     Ok(StartedWatcher {
-        handle: JsWatcher { watcher, weight: Weight::default() },
+        handle: JsWatcher { watcher, weight: ExternalMemory::default() },
         channel: Channel::new(output, convert),
     })
 }

@@ -61,7 +61,7 @@ pub fn resolve_parent(full: &[u8]) -> Vec<u8> {
     path::join(&resolve(directory), name)
 }
 
-/// The longest step of the clocks in use (FAT's, a second, exFAT's, ..., NTFS's) on which this time could lie.
+/// The coarsest timestamp resolution in use, from FAT's 2 s to NTFS's 100 ns, of which this time is a multiple.
 pub fn clock_step(time: i64) -> i64 {
     [2 * SECOND, SECOND, 10_000_000, 1_000_000, 1000, 100].into_iter().find(|step| time % step == 0).unwrap_or(1)
 }

@@ -114,7 +114,7 @@ fn flush_file_system(job: &Job, directory: &[u8]) -> Result<()> {
 fn is_safe_to_remove(item: &Item) -> bool {
     let stat = |full| sys::stat_uncached(full, Links::Keep);
     stat(&item.to).is_ok_and(|copy| Some(copy.id()) == item.copy)
-        && (item.stat.kind != Kind::File || sys::has_writer(&item.from) != Some(true))
+        && (item.stat.kind != Kind::File || sys::writer_of(&item.from) != sys::Writer::Open)
         && stat(&item.from).is_ok_and(|now| now.same_content(&item.stat) && now.ctime == item.stat.ctime)
 }
 

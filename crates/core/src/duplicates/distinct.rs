@@ -18,19 +18,19 @@ const COARSEST_CLOCK: i64 = 2 * SECOND;
 
 /// Two paths can be one file only if they have one of these in common. It spares comparing all pairs.
 #[derive(PartialEq, Eq, Hash)]
-enum Trait {
+enum AliasKey {
     InodeNumber(u32),
     FoldedName(Vec<u8>),
     SeveralLinks(u64),
 }
 
-/// The traits of a file, and the step of the coarsest clock in which its mtime lies.
-fn traits_of(file: &Candidate) -> (Vec<Trait>, i64) {
+/// The keys of a file, and the step of the coarsest clock in which its mtime lies.
+fn keys_of(file: &Candidate) -> (Vec<AliasKey>, i64) {
     let real = (file.route() == Route::ThroughLink).then(|| alias::resolve(file.path()));
     let name = fold(path::split(real.as_deref().unwrap_or(file.path())).1).into_owned();
-    let mut traits = vec![Trait::InodeNumber(file.stat.inode as u32), Trait::FoldedName(name)];
-    traits.extend((file.stat.links > 1).then_some(Trait::SeveralLinks(file.stat.links)));
-    (traits, file.stat.mtime.div_euclid(COARSEST_CLOCK))
+    let mut keys = vec![AliasKey::InodeNumber(file.stat.inode as u32), AliasKey::FoldedName(name)];
+    keys.extend((file.stat.links > 1).then_some(AliasKey::SeveralLinks(file.stat.links)));
+    (keys, file.stat.mtime.div_euclid(COARSEST_CLOCK))
 }
 
 /// Marks as failed the files of `group` that must not be listed. Of a file's paths, one that is on no view stays.
@@ -42,7 +42,7 @@ pub fn drop_aliases(job: &Job, aliases: &Aliases, group: &mut [Candidate]) -> Re
     let mut order: Vec<usize> = (0..group.len()).collect();
     order.sort_by_key(|&place| (located[place].is_on_view(), group[place].route(), group[place].path()));
 
-    let mut kept: HashMap<Trait, HashMap<i64, Vec<usize>>> = HashMap::new();
+    let mut kept: HashMap<AliasKey, HashMap<i64, Vec<usize>>> = HashMap::new();
     let mut dropped = Vec::new();
     for place in order {
         job.check()?;
@@ -53,8 +53,8 @@ pub fn drop_aliases(job: &Job, aliases: &Aliases, group: &mut [Candidate]) -> Re
             dropped.push(place);
             continue;
         }
-        let (traits, step) = traits_of(file);
-        let by_time = traits.iter().filter_map(|each| kept.get(each));
+        let (keys, step) = keys_of(file);
+        let by_time = keys.iter().filter_map(|each| kept.get(each));
         let similar = by_time.flat_map(|steps| (step - 1..=step + 1).filter_map(|step| steps.get(&step))).flatten();
         let (mut is_alias, mut suspect) = (false, None);
         for &other in similar {
@@ -76,7 +76,7 @@ pub fn drop_aliases(job: &Job, aliases: &Aliases, group: &mut [Candidate]) -> Re
             dropped.push(place);
             continue;
         }
-        for each in traits {
+        for each in keys {
             kept.entry(each).or_default().entry(step).or_default().push(place);
         }
     }

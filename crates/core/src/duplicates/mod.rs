@@ -14,7 +14,7 @@ mod sharing;
 use std::sync::Arc;
 
 use candidate::{Candidate, Route, keep_matching};
-use reading::Reading;
+use reading::HashStages;
 use sharing::SharedBlocks;
 
 use crate::alias::Aliases;
@@ -68,10 +68,10 @@ pub fn find_duplicates(job: &Job, roots: &[Vec<u8>], options: &SearchOptions) ->
     keep_matching(&mut files);
 
     Cache::with(job, options.cache.as_deref(), |cache| {
-        let reading = Reading { meter: &meter, threads, cache };
-        reading.sample_all(&mut files)?;
+        let stages = HashStages { meter: &meter, threads, cache };
+        stages.sample_all(&mut files)?;
         keep_matching(&mut files);
-        reading.hash_all(&mut files, options.algorithm)
+        stages.hash_all(&mut files, options.algorithm)
     })?;
     keep_matching(&mut files);
 

@@ -15,13 +15,13 @@ const SAMPLE: u64 = 4096;
 /// Up to this size a file is read once, in full, since a sample would save nothing.
 const SMALL: u64 = 4 * SAMPLE;
 
-pub struct Reading<'a> {
+pub struct HashStages<'a> {
     pub meter: &'a Meter<'a>,
     pub threads: usize,
     pub cache: Option<&'a Cache>,
 }
 
-impl Reading<'_> {
+impl HashStages<'_> {
     /// `files` are sorted, largest first.
     pub fn sample_all(&self, files: &mut [Candidate]) -> Result<()> {
         let large = files.partition_point(|file| file.stat.size > SMALL);

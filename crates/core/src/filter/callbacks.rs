@@ -33,8 +33,9 @@ pub enum Answer {
 
 /// An entry that the globs and the other options have not ruled out.
 ///
-/// The last matcher of a list that matches decides. So the host runs only those that come after some number of globs:
-/// after the one that took the entry back, or after 0 if none did.
+/// The last matcher of a list that matches decides. So the host skips the matchers that are listed before the last
+/// negated glob that matched. `ignore_after` and `include_after` count the globs up to and including that one, and are
+/// 0 if none matched.
 pub struct Candidate<'a> {
     pub path: &'a [u8],
     pub kind: Kind,

@@ -24,7 +24,7 @@ pub struct GlobList<'a> {
 pub fn for_globs(list: GlobList, root: &[u8]) -> Vec<String> {
     let hint = |(position, glob): (usize, &String)| {
         let (effect, body) = split_effect(glob);
-        let why = if effect == Effect::TakeBack && position == 0 && body.starts_with('(') {
+        let why = if effect == Effect::Negate && position == 0 && body.starts_with('(') {
             format!("takes back '{body}'; for an extglob, write './{glob}' or '**/{glob}'")
         } else if has_plain_alternatives(body) {
             "has a '|' in parentheses that are plain text; for a choice, write '@(a|b)' or '{a,b}'".to_owned()
@@ -69,13 +69,13 @@ fn misplaced(glob: &str, root: &[u8]) -> Option<String> {
 /// For a root in which git ignores all that is there, and all that may come. `rules` include the root's own.
 pub fn for_gitignore(rules: &Rules, root: &[u8]) -> Option<String> {
     let any_name = path::join(root, b"watchpoint-any-name");
-    if !rules.ignore(&any_name, false) || !rules.ignore(&any_name, true) {
+    if !rules.is_ignored(&any_name, false) || !rules.is_ignored(&any_name, true) {
         return None;
     }
     let mut shows_any = false;
     let listed = sys::list(root, Links::Follow, |DirEntry { name, kind, .. }| {
         let is_gits = name == gitignore::GIT_NAME || name == gitignore::FILE_NAME;
-        shows_any = !is_gits && !rules.ignore(&path::join(root, name), kind == Some(Kind::Directory));
+        shows_any = !is_gits && !rules.is_ignored(&path::join(root, name), kind == Some(Kind::Directory));
         if shows_any { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     });
     (listed.is_ok() && !shows_any)

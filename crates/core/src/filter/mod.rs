@@ -133,8 +133,8 @@ impl Filter {
     }
 
     /// A scan with it could leave some entry out, by any of its options.
-    pub(crate) fn can_hide(&self) -> bool {
-        self.can_skip() || self.has_callbacks() || self.options.max_depth.is_some()
+    pub(crate) fn may_omit_entries(&self) -> bool {
+        self.may_omit_by_name() || self.has_callbacks() || self.options.max_depth.is_some()
     }
 
     pub(crate) fn reads_counterpart(&self) -> bool {
@@ -171,7 +171,7 @@ impl Filter {
     }
 
     /// [`Self::judge`] could leave some name out.
-    pub fn can_skip(&self) -> bool {
+    pub fn may_omit_by_name(&self) -> bool {
         let Lists { include, ignore, .. } = &self.lists;
         self.options.skip_hidden || self.options.gitignore || !include.is_empty() || !ignore.is_empty()
     }
@@ -224,7 +224,7 @@ impl Filter {
     fn is_ignored(&self, rules: &Rules, location: Location, is_directory: bool) -> bool {
         let name = || path::split(location.path).1;
         let is_spared = || !is_directory && self.lists.despite_gitignore.decide(location, false) == Match::Selected;
-        let by_git = || name() == gitignore::GIT_NAME || rules.ignore(location.path, is_directory) && !is_spared();
+        let by_git = || name() == gitignore::GIT_NAME || rules.is_ignored(location.path, is_directory) && !is_spared();
         self.options.skip_hidden && name().starts_with(b".")
             || self.lists.ignore.decide(location, is_directory) == Match::Selected
             || self.options.gitignore && by_git()

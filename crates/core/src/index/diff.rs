@@ -117,15 +117,16 @@ pub fn events(mut changes: Vec<(Vec<u8>, Change)>, rules: &Rules) -> Vec<Event> 
     let moves: HashMap<&[u8], &[u8]> =
         origins.iter().map(|(&to, &from)| (&*changes[from].0, &*changes[to].0)).collect();
     // The directories that something moves out of can only be deleted after those moves.
-    let mut left_late: HashSet<&[u8]> = HashSet::new();
+    let mut move_source_ancestors: HashSet<&[u8]> = HashSet::new();
     for mut above in moves.keys().map(|old| path::split(old).0) {
-        while left_late.insert(above) {
+        while move_source_ancestors.insert(above) {
             above = path::split(above).0;
         }
     }
 
-    // `early` and `late` hold deletions, before and after the moves. `last` holds what replaces a late deletion.
-    let (mut early, mut middle, mut late, mut last) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let (mut early_deletions, mut updates) = (Vec::new(), Vec::new());
+    // These deletions come after the moves, and so does whatever takes the place of one.
+    let (mut late_deletions, mut replacements) = (Vec::new(), Vec::new());
     for (index, (full, change)) in changes.iter().enumerate() {
         let event = |kind, before: Option<Meta>, after: Option<Meta>| Event {
             kind,
@@ -154,25 +155,32 @@ pub fn events(mut changes: Vec<(Vec<u8>, Change)>, rules: &Rules) -> Vec<Event> 
             let by_times = *written || if carried { old.was_modified(&new) } else { old.was_written(&new) };
             let modified = modification(old_path, *old, new, by_times);
             let before = Some(Meta { maybe_written: modified.is_some(), ..*old });
-            middle.push(Event { old_path: old_path.clone(), ..event(EventKind::Moved, before, Some(new)) });
-            middle.extend(modified);
+            updates.push(Event { old_path: old_path.clone(), ..event(EventKind::Moved, before, Some(new)) });
+            updates.extend(modified);
             continue;
         }
         match (change.before, change.after) {
             (Some(old), Some(new)) if old.is_directory() == new.is_directory() => {
-                middle.extend(modification(full, old, new, old.was_modified(&new)));
+                updates.extend(modification(full, old, new, old.was_modified(&new)));
             }
             _ if moves.contains_key(&**full) => {}
             (before, after) => {
-                let waits = before.is_some() && left_late.contains(&**full);
-                let (deletions, creations) = if waits { (&mut late, &mut last) } else { (&mut early, &mut middle) };
+                let waits = before.is_some() && move_source_ancestors.contains(&**full);
+                let (deletions, creations) =
+                    if waits { (&mut late_deletions, &mut replacements) } else { (&mut early_deletions, &mut updates) };
                 let before = before.map(|old| Meta { maybe_written: old.maybe_written || change.written, ..old });
                 deletions.extend(before.map(|_| event(EventKind::Deleted, before, None)));
                 creations.extend(after.map(|_| event(EventKind::Created, None, after)));
             }
         }
     }
-    early.into_iter().rev().chain(middle).chain(late.into_iter().rev()).chain(last).collect()
+    early_deletions
+        .into_iter()
+        .rev()
+        .chain(updates)
+        .chain(late_deletions.into_iter().rev())
+        .chain(replacements)
+        .collect()
 }
 
 /// Lines up two lists that are sorted by path. Each path comes once, with what either list has for it.

@@ -163,6 +163,16 @@ impl Snapshot {
         changes
     }
 
+    pub fn has_hashes(&self) -> bool {
+        self.entries.iter().any(|entry| entry.hash.is_some())
+    }
+
+    /// About how many bytes of memory it takes.
+    pub fn heap_size(&self) -> usize {
+        let digest_size = |entry: &Entry| entry.hash.as_deref().map_or(0, size_of_val);
+        self.entries.iter().map(|entry| size_of_val(entry) + entry.path.len() + digest_size(entry)).sum()
+    }
+
     /// The events that lead from this snapshot to `after`. With hashes on both sides, content decides.
     pub fn diff(&self, after: &Self) -> Result<Vec<Event>> {
         if std::ptr::eq(self, after) {

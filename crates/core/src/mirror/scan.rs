@@ -134,7 +134,7 @@ impl Scan<'_> {
             || subdirectories.iter().any(|subdirectory| subdirectory.destination.is_none());
         let may_leave_out = self.alike_files == AlikeFiles::LeaveOut && !has_new_name;
         // A directory that `include` leaves out comes into a tree only through an entry in it, so one stays in each.
-        let needs_entry_in_each = self.filter.can_hide();
+        let needs_entry_in_each = self.filter.may_omit_entries();
         let mut directory_with_entry = None;
         for (source, destination) in pairs() {
             if let (true, Some(source), Some(destination)) = (may_leave_out, source, destination)

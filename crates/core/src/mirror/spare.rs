@@ -18,8 +18,8 @@ use crate::sys::{self, Links};
 pub fn spare(job: &Job, roots: &Roots, filter: &Filter, aliases: &Aliases, pairs: &mut [Pair]) -> Result<()> {
     let extras: Vec<usize> =
         (0..pairs.len()).filter(|&place| pairs[place].verdict == Verdict::OnlyInDestination).collect();
-    let can_hide = filter.can_hide();
-    if can_hide {
+    let may_omit_entries = filter.may_omit_entries();
+    if may_omit_entries {
         spare_ignored(roots, filter, pairs, &extras)?;
     }
     let mut source_has = vec![false; pairs.len()];
@@ -36,7 +36,7 @@ pub fn spare(job: &Job, roots: &Roots, filter: &Filter, aliases: &Aliases, pairs
             pairs[place].verdict = Verdict::HoldsHidden;
         }
     }
-    if can_hide { find_holders(job, roots, pairs, &extras) } else { Ok(()) }
+    if may_omit_entries { find_holders(job, roots, pairs, &extras) } else { Ok(()) }
 }
 
 fn spare_ignored(roots: &Roots, filter: &Filter, pairs: &mut [Pair], extras: &[usize]) -> Result<()> {

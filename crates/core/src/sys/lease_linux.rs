@@ -8,7 +8,7 @@ use std::io;
 use std::os::fd::AsRawFd;
 
 use super::open::open_for_reading;
-use super::types::LeaseAnswer;
+use super::types::{LeaseAnswer, Writer};
 use super::volume::needs_delegation;
 
 /// It ends when it is dropped.
@@ -47,12 +47,11 @@ impl Drop for Lease<'_> {
     }
 }
 
-/// Whether any process has the file open for writing; `None` if the kernel won't say.
-pub fn has_writer(path: &[u8]) -> Option<bool> {
-    let file = open_for_reading(path).ok()?;
+pub fn writer_of(path: &[u8]) -> Writer {
+    let Ok(file) = open_for_reading(path) else { return Writer::Unknown };
     match Lease::take(&file) {
-        LeaseAnswer::Granted(_) => Some(false),
-        LeaseAnswer::HasWriter => Some(true),
-        LeaseAnswer::Unavailable => None,
+        LeaseAnswer::Granted(_) => Writer::Closed,
+        LeaseAnswer::HasWriter => Writer::Open,
+        LeaseAnswer::Unavailable => Writer::Unknown,
     }
 }

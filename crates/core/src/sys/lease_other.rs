@@ -4,7 +4,7 @@
 
 use std::fs::File;
 
-use super::types::LeaseAnswer;
+use super::types::{LeaseAnswer, Writer};
 
 /// It ends when it is dropped.
 pub struct Lease<'a> {
@@ -46,6 +46,6 @@ impl<'a> Lease<'a> {
 }
 
 /// Only Linux can say whether a file is open for writing without getting in a new writer's way.
-pub fn has_writer(_path: &[u8]) -> Option<bool> {
-    None
+pub fn writer_of(_path: &[u8]) -> Writer {
+    Writer::Unknown
 }

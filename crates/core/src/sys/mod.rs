@@ -41,6 +41,7 @@ mod metadata;
 mod write;
 
 mod files;
+pub mod uncached;
 mod waits;
 
 pub use extents::*;

@@ -90,3 +90,13 @@ pub enum LeaseAnswer<Lease> {
     /// The system won't say.
     Unavailable,
 }
+
+/// Whether any process has a file open for writing.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub enum Writer {
+    Open,
+    Closed,
+    /// Only Linux tells, only of a local file, and only to its owner or to root.
+    #[default]
+    Unknown,
+}

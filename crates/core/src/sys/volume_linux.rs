@@ -12,18 +12,18 @@ use super::types::{Aliasing, FileSystem};
 
 const BCACHEFS: u32 = 0xCA45_1A4E;
 pub(super) const BTRFS: u32 = 0x9123_683E;
-const CIFS: u32 = 0xFF53_4D42;
+pub(super) const CIFS: u32 = 0xFF53_4D42;
 const EXFAT: u32 = 0x2011_BAB0;
 const EXT4: u32 = 0xEF53;
 const F2FS: u32 = 0xF2F5_2010;
 const FAT: u32 = 0x4D44;
 /// Also virtiofs, and VMware's shared folders.
 const FUSE: u32 = 0x6573_5546;
-const NFS: u32 = 0x6969;
+pub(super) const NFS: u32 = 0x6969;
 const OCFS2: u32 = 0x7461_636F;
 const OVERLAY: u32 = 0x794C_7630;
 const RAMFS: u32 = 0x8584_58F6;
-const SMB2: u32 = 0xFE53_4D42;
+pub(super) const SMB2: u32 = 0xFE53_4D42;
 const TMPFS: u32 = 0x0102_1994;
 const XFS: u32 = 0x5846_5342;
 const ZFS: u32 = 0x2FC1_2FC1;

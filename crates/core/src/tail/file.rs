@@ -8,21 +8,12 @@ use std::sync::Arc;
 
 use super::position::{FINGERPRINT_LENGTH, Fingerprint};
 use crate::error::{Context, Result};
+use crate::path;
 use crate::stat::Stat;
-use crate::{path, sys, uncached};
+use crate::sys::{self, Writer, uncached};
 
 /// The verb of this module's errors.
 pub const ACTION: &str = "follow";
-
-/// Whether any process has a file open for writing.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[cfg_attr(not(target_os = "linux"), allow(dead_code, reason = "other systems can't tell"))]
-pub enum Writers {
-    Some,
-    None,
-    /// Only Linux tells, only of a local file, and only to its owner or to root.
-    Unknown,
-}
 
 /// The last bytes before some offset of a file. If they are no longer there, the file was truncated.
 #[derive(Clone, Default)]
@@ -127,24 +118,20 @@ impl LogFile {
         matches!(self.sample_before(fingerprint.end()), Ok(Some(sample)) if sample.fingerprint() == fingerprint)
     }
 
-    pub fn writers(&self) -> Writers {
-        if self.is_remote { Writers::Unknown } else { writers_of(&self.file) }
+    pub fn writer(&self) -> Writer {
+        if self.is_remote { Writer::Unknown } else { writer_of(&self.file) }
     }
 }
 
 #[cfg(target_os = "linux")]
-fn writers_of(file: &File) -> Writers {
+fn writer_of(file: &File) -> Writer {
     // This name leads to the file even after it was renamed or deleted.
     let own_name = format!("/proc/self/fd/{}", std::os::fd::AsRawFd::as_raw_fd(file));
-    match sys::has_writer(own_name.as_bytes()) {
-        Some(true) => Writers::Some,
-        Some(false) => Writers::None,
-        None => Writers::Unknown,
-    }
+    sys::writer_of(own_name.as_bytes())
 }
 
 /// Windows could be asked by opening the file without sharing it, but a writer that opened it just then would fail.
 #[cfg(not(target_os = "linux"))]
-fn writers_of(_file: &File) -> Writers {
-    Writers::Unknown
+fn writer_of(_file: &File) -> Writer {
+    Writer::Unknown
 }

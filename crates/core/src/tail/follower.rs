@@ -7,7 +7,7 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use super::file::{LogFile, Writers};
+use super::file::LogFile;
 use super::log::{Content, Log, Read, Source};
 use super::output::Output;
 use super::position::{Position, Role};
@@ -17,8 +17,7 @@ use super::splitter::Lines;
 use super::start::{Opened, TailOptions};
 use crate::error::{Error, Result, optional};
 use crate::stat::{self, FileId};
-use crate::sys::{self, Links};
-use crate::uncached;
+use crate::sys::{self, Links, Writer, uncached};
 
 /// How often to look at a file of whose writes no event tells.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
@@ -273,7 +272,7 @@ impl<'a> Follower<'a> {
             );
             self.output.report_missing_lines(path, &cause);
         }
-        let may_have_writer = self.deleted_check.take().is_some_and(|check| check.writers() == Writers::Unknown);
+        let may_have_writer = self.deleted_check.take().is_some_and(|check| check.writer() == Writer::Unknown);
         if may_have_writer && !self.queue.iter().any(Log::has_content) {
             let seconds = KEEP_DELETED.as_secs();
             let cause = format!(

@@ -25,7 +25,7 @@ pub use position::{Position, TERMINATOR as POSITION_END};
 pub use start::{IfMissing, Start, TailOptions};
 
 use crate::job::{self, Receiver};
-use crate::uncached;
+use crate::sys::uncached;
 use crate::watch::path_watcher::{Inbox, PathWatcher};
 
 /// It runs until it is cancelled or fails. Lines that could not be delivered are problems of the job.

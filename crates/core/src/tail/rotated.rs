@@ -6,9 +6,9 @@
 
 use std::time::{Duration, Instant};
 
-use super::file::Writers;
 use super::log::Log;
 use super::position::Role;
+use crate::sys::Writer;
 
 /// How long a renamed file that nobody has open is kept. A writer that opens the file for each line may have looked up
 /// the name just before the rename.
@@ -23,13 +23,13 @@ const ASK_EVERY: Duration = Duration::from_millis(500);
 
 /// The latest answer to whether a file has a writer.
 pub struct WriterCheck {
-    writers: Writers,
+    writer: Writer,
     asked_at: Instant,
 }
 
 impl WriterCheck {
     pub fn new(log: &Log) -> Self {
-        Self { writers: log.file().writers(), asked_at: Instant::now() }
+        Self { writer: log.file().writer(), asked_at: Instant::now() }
     }
 
     /// Call it before the last read of a file, so that no line falls between the two.
@@ -39,17 +39,17 @@ impl WriterCheck {
         }
     }
 
-    pub fn writers(&self) -> Writers {
-        self.writers
+    pub fn writer(&self) -> Writer {
+        self.writer
     }
 
     /// Nothing more is to be expected from this file, which no longer has the log's name.
     pub fn is_abandoned(&self, log: &Log) -> bool {
         let is_deleted = log.file().stat().links == 0;
-        match self.writers {
-            Writers::Some => false,
-            Writers::None => is_deleted || log.quiet_for() >= KEEP_WITHOUT_WRITER,
-            Writers::Unknown => log.quiet_for() >= if is_deleted { KEEP_DELETED } else { KEEP_RENAMED },
+        match self.writer {
+            Writer::Open => false,
+            Writer::Closed => is_deleted || log.quiet_for() >= KEEP_WITHOUT_WRITER,
+            Writer::Unknown => log.quiet_for() >= if is_deleted { KEEP_DELETED } else { KEEP_RENAMED },
         }
     }
 }
@@ -67,6 +67,6 @@ impl Rotated {
     }
 
     pub fn role(&self) -> Role {
-        if self.check.writers == Writers::Some { Role::RotatedWithWriter } else { Role::Rotated }
+        if self.check.writer == Writer::Open { Role::RotatedWithWriter } else { Role::Rotated }
     }
 }

@@ -7,9 +7,9 @@ use std::ops::ControlFlow;
 
 use super::file::LogFile;
 use super::position::{Cursor, Fingerprint};
+use crate::path;
 use crate::stat::{FileId, Kind, Stat};
-use crate::sys::{self, Links};
-use crate::{path, uncached};
+use crate::sys::{self, Links, uncached};
 
 const COMPRESSED: [&[u8]; 7] = [b".gz", b".bz2", b".xz", b".zst", b".lz4", b".zip", b".Z"];
 

@@ -9,11 +9,11 @@ use super::ancestors::Role;
 use super::depth::Depth;
 use super::index::Index;
 use super::source::{Hint, Mask};
-use super::write_finish::Writer;
 use crate::filter::gitignore;
 use crate::index::meta::{Identity, Meta};
 use crate::index::name::Name;
 use crate::index::tree::NodeId;
+use crate::sys::Writer;
 
 /// What the hints for one name add up to.
 #[derive(Debug, Clone, Copy, Default)]

@@ -161,7 +161,9 @@ impl<'a> HintReader<'a> {
     /// Hints for ignored names are dropped this early so that writes to an ignored log don't delay other events.
     fn is_filtered_out(&self, directory: NodeId, hint: &Hint) -> bool {
         let filter = self.index.filter();
-        let Some(scope) = filter.can_skip().then(|| self.index.scope(directory)).flatten() else { return false };
+        let Some(scope) = filter.may_omit_by_name().then(|| self.index.scope(directory)).flatten() else {
+            return false;
+        };
         let full = path::join(&scope.path, &hint.name);
         let skips = |is_directory| filter.judge(&scope.rules, &full, scope.root_length, is_directory) == Verdict::Skip;
         let is_type_known = self.source.is_exact() && !filter.options.follow_symlinks;

@@ -32,7 +32,7 @@ use super::recent_files::RecentFiles;
 use super::reconcile::{NewRoot, Parts, Pass};
 use super::source::{HintBatch, Source};
 use super::tick::TickGuard;
-use super::write_finish::{WriteFinish, Writer};
+use super::write_finish::WriteFinish;
 use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::index::diff::Event;
@@ -40,7 +40,7 @@ use crate::index::meta::Identity;
 use crate::index::snapshot::Snapshot;
 use crate::index::tree::{Lookup, NodeId};
 use crate::job::Job;
-use crate::sys;
+use crate::sys::{self, Writer};
 
 pub struct Pipeline {
     source: Source,
@@ -356,10 +356,10 @@ fn ask_kernel_for_writer(index: &Index, identity: Identity) -> Writer {
     let names = tree.with_inode(identity.inode).filter(|&id| tree.node(id).meta().identity() == identity);
     let mut writer = Writer::Closed;
     for id in names.filter(|&id| index.parent_device(id).is_none_or(|device| asked_devices.insert(device))) {
-        match sys::has_writer(&tree.path(id)) {
-            Some(true) => return Writer::Open,
-            Some(false) => {}
-            None => writer = Writer::Unknown,
+        match sys::writer_of(&tree.path(id)) {
+            Writer::Open => return Writer::Open,
+            Writer::Closed => {}
+            Writer::Unknown => writer = Writer::Unknown,
         }
     }
     writer

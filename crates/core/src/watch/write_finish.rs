@@ -12,21 +12,13 @@ use hashbrown::HashMap;
 use super::options::WriteFinishOptions;
 use crate::index::meta::{Identity, Meta};
 use crate::stat::Kind;
+use crate::sys::Writer;
 
 /// `truncate(2)` and `utimes(2)` raise `IN_MODIFY`, and no close follows. If the kernel won't say whether such a file
 /// has a writer, it is released after this long without a change.
 const LONGEST_UNCONFIRMED_HOLD: Duration = Duration::from_secs(60);
 /// Reviews are at least this far apart, so that many files with many deadlines cost few of them.
 const LEAST_REVIEW_SPACING: Duration = Duration::from_millis(10);
-
-/// Whether a file is open for writing, going by the latest hint or by asking the kernel.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
-pub enum Writer {
-    Open,
-    Closed,
-    #[default]
-    Unknown,
-}
 
 struct HeldFile {
     writer: Writer,

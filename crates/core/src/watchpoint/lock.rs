@@ -9,8 +9,7 @@ use super::lock_file::LockFile;
 use crate::error::{Error, Result, optional};
 use crate::job::{self, Receiver};
 use crate::stat::Stat;
-use crate::sys::{self, Links};
-use crate::uncached;
+use crate::sys::{self, Links, uncached};
 use crate::watch::path_watcher::{Inbox, PathWatcher};
 
 /// Dropping it releases it.

@@ -14,10 +14,9 @@ use std::time::Instant;
 
 use super::futex::WaitQueue;
 use super::point::Point;
-use crate::error::{Context, Result, optional};
-use crate::stat::{SECOND, Stat};
-use crate::sys::{self, Links};
-use crate::{path, uncached};
+use crate::error::{Context, Error, Result, optional};
+use crate::stat::{Kind, SECOND, Stat};
+use crate::sys::{self, Links, uncached};
 
 /// The mtime that marks a holder's directory. It is an even second, which every file system can store.
 const MARK: i64 = 1_003_141_592 * SECOND;

@@ -5,8 +5,8 @@
 use std::io::ErrorKind;
 
 use crate::error::{Context, Error, Result, optional};
-use crate::sys::{self, Links};
-use crate::{path, uncached};
+use crate::path;
+use crate::sys::{self, Links, uncached};
 
 /// The path of a watchpoint's directory.
 #[derive(Debug, Clone)]
@@ -44,7 +44,7 @@ impl Point {
     }
 
     pub(super) fn make_base(&self) -> Result<()> {
-        std::fs::create_dir_all(path::os(self.base())).at("make the directory", self.base())
+        std::fs::create_dir_all(sys::native_path(self.base())).at("make the directory", self.base())
     }
 
     /// As `test -d` sees it, except that something else under its name is an error.
@@ -80,8 +80,8 @@ impl Point {
 
     /// For a caller that has just looked at the directory.
     pub(super) fn remove_directory(&self) -> Result<bool> {
-        let removed = optional(std::fs::remove_dir(path::os(&self.0)).at("remove the watchpoint", &self.0))?;
-        if removed.is_none() && self.exists()? && path::os(&self.0).is_symlink() {
+        let removed = optional(sys::remove_directory(&self.0).at("remove the watchpoint", &self.0))?;
+        if removed.is_none() && self.exists()? && sys::native_path(&self.0).is_symlink() {
             return Err(Error::new("ENOTDIR", "remove the watchpoint", &self.0, "it is a link and not a directory"));
         }
         Ok(removed.is_some())

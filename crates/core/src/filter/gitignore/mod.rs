@@ -87,7 +87,7 @@ impl Rules {
     }
 
     /// For the rules inside `directory`: whether it is a repository, in which the outer rules have stopped.
-    pub fn start_at(&self, directory: &[u8]) -> bool {
+    pub fn is_repository_root(&self, directory: &[u8]) -> bool {
         self.repository_length == Some(directory.len())
     }
 
@@ -104,7 +104,7 @@ impl Rules {
         std::iter::successors(self.innermost.as_deref(), |layer| layer.outer.innermost.as_deref())
     }
 
-    pub fn ignore(&self, full: &[u8], is_directory: bool) -> bool {
+    pub fn is_ignored(&self, full: &[u8], is_directory: bool) -> bool {
         let decide = |layer: &Layer| {
             let rest = &full[layer.base_length..];
             let rest = rest.strip_prefix(&[path::SEPARATOR]).unwrap_or(rest);

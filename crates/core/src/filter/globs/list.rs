@@ -30,7 +30,7 @@ impl<'a> Location<'a> {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Effect {
     Select,
-    TakeBack,
+    Negate,
 }
 
 /// Where a reading starts.
@@ -194,11 +194,11 @@ impl Globs {
         self.run(directory, Subject::PathWithSlash, |outcome| {
             catch_all = catch_all.max(self.last_of(&outcome.catching_all, catches_all));
             selecting = selecting.max(self.last_of(&outcome.alive, |rule| rule.effect == Effect::Select));
-            taking_back = taking_back.max(self.last_of(&outcome.alive, |rule| rule.effect == Effect::TakeBack));
+            taking_back = taking_back.max(self.last_of(&outcome.alive, |rule| rule.effect == Effect::Negate));
         });
         match catch_all.map(|index| self.rules[index].effect) {
             Some(Effect::Select) if taking_back < catch_all => Below::AllSelected,
-            Some(Effect::TakeBack) if selecting < catch_all => Below::AllTakenBack,
+            Some(Effect::Negate) if selecting < catch_all => Below::AllTakenBack,
             _ if selecting.is_none() => Below::NoneSelected,
             _ => Below::Mixed,
         }

@@ -38,7 +38,7 @@ pub fn split_effect(glob: &str) -> (Effect, &str) {
     let inside = glob.strip_prefix("!(").and_then(|rest| rest.split_once(')')).map(|(inside, _)| inside);
     let is_extglob = inside.is_some_and(|inside| inside != "*" && inside.contains(['|', '*', '?']));
     match glob.strip_prefix('!') {
-        Some(body) if !is_extglob => (Effect::TakeBack, body),
+        Some(body) if !is_extglob => (Effect::Negate, body),
         _ => (Effect::Select, glob),
     }
 }

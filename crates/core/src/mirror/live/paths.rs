@@ -87,7 +87,7 @@ pub fn look(roots: &Roots, aliases: &Aliases, filter: &Filter, expected: &Expect
             }
         };
         // The watcher says nothing of a directory that `include` leaves out, not even that it has gone.
-        let is_gone_ancestor = found.is_none() && expectation.is_none() && filter.can_hide();
+        let is_gone_ancestor = found.is_none() && expectation.is_none() && filter.may_omit_entries();
         if let Some(node) = found {
             if node.stat.is_directory() {
                 source_directories.insert(relative);

@@ -223,7 +223,7 @@ impl<'a> MirrorState<'a> {
                 // With a filter, an entry that a full scan has spared is one that the filter hides, and needs no retry.
                 (None, _)
                     if pair.verdict == Verdict::Spared
-                        && !(extent == Extent::WholeTrees && self.request.filter.can_hide()) =>
+                        && !(extent == Extent::WholeTrees && self.request.filter.may_omit_entries()) =>
                 {
                     let is_spared_with_parent =
                         pair.parent.is_some_and(|parent| finished.pairs[parent].verdict == Verdict::Spared);
@@ -231,7 +231,9 @@ impl<'a> MirrorState<'a> {
                         Ok(stat) => Some(Expected::AbsentOrHidden { id: stat.id(), ctime: stat.ctime })
                             .filter(|seen| Some(seen) != expected.get(&pair.path)),
                         // The source had it a moment ago, or has its directory again but not it.
-                        Err(_) if is_spared_with_parent || !self.request.filter.can_hide() => Some(Expected::Absent),
+                        Err(_) if is_spared_with_parent || !self.request.filter.may_omit_entries() => {
+                            Some(Expected::Absent)
+                        }
                         Err(_) => None,
                     }
                 }

@@ -51,7 +51,7 @@ pub fn check_roots(roots: &[Vec<u8>], options: &WatchOptions) -> Result<()> {
 pub fn warn_of_mistakes(root: &[u8], filter: &Arc<Filter>, job: &Job) {
     if path::looks_like_glob(root) && sys::stat(root, Links::Follow).is_err() {
         job.hint(format!("waiting for '{}' to exist{}", path::display(root), error::GLOB_REMEDY));
-    } else if filter.can_skip() && sys::stat(root, Links::Follow).is_ok_and(|stat| stat.is_directory()) {
+    } else if filter.may_omit_by_name() && sys::stat(root, Links::Follow).is_ok_and(|stat| stat.is_directory()) {
         // The pass has reported any problem with the root's rules.
         let scanner = Scanner { filter: Arc::clone(filter), stat: false };
         let mut scope = scanner.root(root, &mut drop);

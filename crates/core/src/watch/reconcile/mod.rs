@@ -21,7 +21,6 @@ use super::depth::Depth;
 use super::dirty::{Child, Marks};
 use super::index::Reporting;
 use super::source::WatchId;
-use super::write_finish::Writer;
 use crate::error::{Context, Result, optional};
 use crate::filter::{Filter, gitignore};
 use crate::index::meta::{Identity, Meta};
@@ -32,7 +31,7 @@ use crate::job::Job;
 use crate::path;
 use crate::scan::{Found, Named};
 use crate::stat::{self, Stat};
-use crate::sys::{self, Links};
+use crate::sys::{self, Links, Writer};
 
 /// The most names that are examined between two checks for cancellation.
 const NAMES_AT_A_TIME: usize = 512;
@@ -202,7 +201,8 @@ impl<'a> Pass<'a> {
             return Ok(());
         }
         let (full, name, parent) = (index.tree().path(id), node.name().into(), node.parent());
-        let is_nested_repository = parent.is_some() && node.directory().is_some_and(|own| own.rules().start_at(&full));
+        let is_nested_repository =
+            parent.is_some() && node.directory().is_some_and(|own| own.rules().is_repository_root(&full));
         let options = &index.filter().options;
         let mut file_stat = None;
         if options.gitignore && (parent.is_none() || is_nested_repository) {

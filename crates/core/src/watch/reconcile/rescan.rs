@@ -140,7 +140,9 @@ impl Rescan<'_, '_> {
             return self.note_unreadable(id, error);
         }
         // A repository's rules depend on files in its .git, which must be watched from now on, or no longer.
-        if directory.rules().start_at(&task.scope.path) != task.scope.rules.start_at(&task.scope.path) {
+        if directory.rules().is_repository_root(&task.scope.path)
+            != task.scope.rules.is_repository_root(&task.scope.path)
+        {
             parts.dirty.resolve(id, Depth::Shallow);
         }
         let depth = directory.finish_listing(task.scope.rules);

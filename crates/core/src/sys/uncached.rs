@@ -31,9 +31,7 @@ mod system {
     use rustix::fs::{self, AtFlags, Mode, OFlags, StatxFlags};
     use rustix::io::Errno;
 
-    const NFS: u32 = 0x6969;
-    const CIFS: u32 = 0xFF53_4D42;
-    const SMB2: u32 = 0xFE53_4D42;
+    use crate::sys::volume::{CIFS, NFS, SMB2};
 
     /// The name under which to open a file that will be kept open while its name is watched. `None` if that hides
     /// changes to the name, and there is no way around it.
