@@ -79,7 +79,23 @@ export interface WriteFlags {
   ifChanged?: boolean
 }
 
-/** Turns those flags into the options that they stand for. */
+/** The flags that `watch` and `mirror --watch` share. */
+export function withWatcherFlags(command: Command): Command {
+  return command
+    .option('--debounce-ms <ms>', 'act after this much quiet (default: 50)', number)
+    .option('--max-wait-ms <ms>', 'act no later than this (default: 1000, or the debounce if longer)', number)
+    .option('--await-write-finish', 'hold a file back until its writer is done')
+    .option('--quiet-ms <ms>', 'the same, with the quiet that counts as done (default: 500)', number)
+    .option('--after-close-ms <ms>', 'the same, and wait this long for the writer to reopen the file', number)
+    .option('--compare-content', 'a file is modified only if its bytes have changed')
+    .option('--if-changed', 'the same as --compare-content')
+    .option('--allow-missing', 'wait for a path that does not exist yet')
+    .option('--backend <backend>', 'auto, native or poll (default: auto)')
+    .option('--poll-interval-ms <ms>', 'the pause between polls (default: 500)', number)
+    .option('--verify-interval-ms <ms>', 'also compare with the disk this often', number)
+}
+
+/** Turns {@link WriteFlags} into the options that they stand for. */
 export function withWriteOptions<Flags extends WriteFlags & Pick<WatchOptions, 'awaitWriteFinish' | 'compareContent'>>(
   flags: Flags,
 ): Omit<Flags, keyof WriteFlags> {

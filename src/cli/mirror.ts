@@ -21,6 +21,7 @@ import {
   withFlagNames,
   withJson,
   withNegation,
+  withWatcherFlags,
   withWriteOptions,
 } from './arguments.js'
 import { complain, fail, jsonLine, paint, print, printEach, remark } from './output.js'
@@ -150,17 +151,7 @@ export function addMirror(program: Command): void {
   withFilters(withJson(withConcurrency(command)).optionsGroup('Filters:'))
     .optionsGroup('Following the source:')
     .option('--watch', 'go on mirroring as the source changes')
-    .option('--debounce-ms <ms>', 'mirror after this much quiet (default: 50)', number)
-    .option('--max-wait-ms <ms>', 'mirror no later than this (default: 1000, or the debounce if longer)', number)
-    .option('--await-write-finish', 'leave a file until its writer is done')
-    .option('--quiet-ms <ms>', 'the same, with the quiet that counts as done (default: 500)', number)
-    .option('--after-close-ms <ms>', 'the same, and wait this long for the writer to reopen the file', number)
-    .option('--compare-content', 'pass over a change that leaves the bytes as they were')
-    .option('--if-changed', 'the same as --compare-content')
-    .option('--allow-missing', 'wait for a source that does not exist yet')
-    .option('--backend <backend>', 'auto, native or poll (default: auto)')
-    .option('--poll-interval-ms <ms>', 'the pause between polls (default: 500)', number)
-    .option('--verify-interval-ms <ms>', 'also compare the source with the disk this often', number)
+  withWatcherFlags(command)
   withNegation(command, 'recursive', "follow only the source's own entries").action(
     (source: string, destination: string, flags: Flags) => {
       const { json, watch, verbose, ...options } = withWriteOptions(flags)

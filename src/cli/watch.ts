@@ -12,6 +12,7 @@ import {
   withFilters,
   withJson,
   withNegation,
+  withWatcherFlags,
   withWriteOptions,
 } from './arguments.js'
 import { complain, jsonLine, printEach, printEvents, remark, showPath } from './output.js'
@@ -52,23 +53,13 @@ function declare(program: Command): Command {
     .description('print changes as they happen, or run commands for them')
     .usage('[options] [paths...] [-- command...]')
     .argument('[paths...]', 'directories or files (default: the working directory)')
-    .option('--debounce-ms <ms>', 'deliver after this much quiet (default: 50)', number)
-    .option('--max-wait-ms <ms>', 'deliver no later than this (default: 1000, or the debounce if longer)', number)
-    .option('--await-write-finish', "hold a file's event until its writer is done")
-    .option('--quiet-ms <ms>', 'the same, with the quiet that counts as done (default: 500)', number)
-    .option('--after-close-ms <ms>', 'the same, and wait this long for the writer to reopen the file', number)
-    .option('--compare-content', 'a file is modified only if its bytes have changed')
-    .option('--if-changed', 'the same as --compare-content')
+  withWatcherFlags(command)
     .option('--stat', 'also print mode, size and mtime')
     .option('--initial', 'first report all that exists')
     .option('--since <snapshot>', 'first report what changed since a saved snapshot')
     .option('--kinds <kinds>', 'some of created,modified,deleted,moved', commaSeparated)
     .option('--ignore-directories', 'report no events for directories')
     .option('--attributes', "also report a file's new mode or owner")
-    .option('--allow-missing', 'wait for paths that do not exist yet')
-    .option('--backend <backend>', 'auto, native or poll (default: auto)')
-    .option('--poll-interval-ms <ms>', 'the pause between polls (default: 500)', number)
-    .option('--verify-interval-ms <ms>', 'also compare with the disk this often', number)
   withJson(withNegation(command, 'recursive', "watch only a directory's own entries"))
   withFilters(command.optionsGroup('Filters:'))
   return command
