@@ -3,7 +3,7 @@
 // WATCHPOINT_PROFILE=dev makes a quick incremental build, and WATCHPOINT_PROFILE=dist the LTO build that is published.
 // For any profile but dev, WATCHPOINT_TARGET names another system's target triple.
 // --no-addon only generates the native part's types.
-import { existsSync, mkdirSync, readdirSync, rmSync } from 'node:fs'
+import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { buildAddon, buildTypes } from './addon.js'
 import { bundleDropIns, finishDropInTypes } from './drop-ins.js'
@@ -21,7 +21,9 @@ async function buildFacade() {
     'scripts/build.js',
     'scripts/drop-ins.js',
   ]
-  if (newest(join(dist, 'types')) > Math.max(...inputs.map((input) => newest(join(project, input))))) return
+  // The stamp is written last, since tsc emits declarations even when it fails.
+  const stamp = join(dist, 'types/.built')
+  if (newest(stamp) > Math.max(...inputs.map((input) => newest(join(project, input))))) return
   for (const name of readdirSync(dist).filter((name) => !name.endsWith('.node'))) {
     rmSync(join(dist, name), { recursive: true })
   }
@@ -36,6 +38,7 @@ async function buildFacade() {
   await bundleDropIns(dist)
   run(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'tsconfig.build.json'])
   finishDropInTypes(dist)
+  writeFileSync(stamp, '')
 }
 
 if (!['rolldown', '@napi-rs/cli'].every((name) => existsSync(join(project, 'node_modules', name))))

@@ -13,7 +13,6 @@ import {
 } from '../../index.js'
 import {
   type JsonFlag,
-  number,
   UsageError,
   type WriteFlags,
   withConcurrency,
