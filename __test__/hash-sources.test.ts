@@ -52,3 +52,8 @@ test("a source's error ends the loop after the results before it", async () => {
   expect(before).toHaveLength(1)
   await expect(collect(hashFiles(walk(t.at('missing'))))).rejects.toMatchObject({ name: 'WalkError' })
 })
+
+test('a bad path late in a long array fails the loop before any result', async () => {
+  const paths = [...Array(5000).fill(tree({ a: '' }).at('a')), '']
+  await expect(hashFiles(paths).next()).rejects.toThrow('must be a non-empty string')
+})
