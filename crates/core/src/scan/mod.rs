@@ -1,5 +1,5 @@
 //! Reading directories through a filter. Walking, globbing, watching, snapshots, duplicates and copying all do it here.
-//! Two look at entries themselves: the sorted walk lists through jwalk, and a live mirror looks up single paths.
+//! Only the sorted walk lists by itself, through jwalk, and it has the entries examined here.
 //!
 //! [`Scanner::list`] reads directories and looks at each entry, and [`Scanner::scan`] does that for a whole tree on
 //! several threads. Where the filter has matchers that only the host can run, the entries of many directories are held
@@ -17,9 +17,9 @@ pub use entry::{Found, Scope};
 
 use crate::error::{self, Context, Error, Result};
 use crate::filter::gitignore::{self, Rules};
-use crate::filter::{Filter, callbacks};
+use crate::filter::{Filter, FilterOptions, callbacks};
 use crate::job::Job;
-use crate::stat::{DirEntry, Kind};
+use crate::stat::{DirEntry, Kind, Stat};
 use crate::sys::{self, Links};
 use crate::{path, pool};
 
@@ -249,6 +249,16 @@ impl Scanner {
         };
         Ok(self.scan(root, work, visit, |_| Ok(()))?.into_iter().flatten().collect())
     }
+}
+
+/// What a scan that follows links takes the link at `full` for: its target, or the link itself if that dangles or loops.
+/// `None` if it is gone.
+pub fn follow_link(full: &[u8]) -> Result<Option<Stat>> {
+    let filter = Filter::new(FilterOptions { follow_symlinks: true, ..FilterOptions::default() })?;
+    let scanner = Scanner { filter, stat: true };
+    let scope = scanner.root(path::split(full).0, &mut drop);
+    let found = scanner.examine(&scope, &[Named { path: full.to_vec(), kind: None }])?.pop().flatten();
+    Ok(found.transpose()?.and_then(|found| found.stat))
 }
 
 /// Entries that wait for the host's matchers.

@@ -13,8 +13,13 @@ mod open;
 #[cfg_attr(windows, path = "status_windows.rs")]
 mod status;
 
-#[cfg(not(target_os = "linux"))]
+#[cfg_attr(target_os = "linux", path = "listing_linux.rs")]
+#[cfg_attr(not(target_os = "linux"), path = "listing_other.rs")]
 mod listing;
+
+#[cfg_attr(target_os = "linux", path = "nearby_linux.rs")]
+#[cfg_attr(not(target_os = "linux"), path = "nearby_other.rs")]
+mod nearby;
 
 #[cfg_attr(target_os = "linux", path = "volume_linux.rs")]
 #[cfg_attr(all(unix, not(target_os = "linux")), path = "volume_bsd.rs")]
@@ -47,9 +52,9 @@ mod waits;
 pub use extents::*;
 pub use files::*;
 pub use lease::*;
-#[cfg(not(target_os = "linux"))]
 pub use listing::*;
 pub use metadata::*;
+pub use nearby::*;
 pub use open::*;
 pub use status::*;
 pub use types::*;

@@ -1,22 +1,16 @@
-//! `stat` and directory listing on Linux.
-//!
-//! A listing uses `getdents64`, and `statx` relative to the open directory, which spares the kernel a path walk for
-//! each entry.
+//! `stat` on Linux, through `statx` where the kernel has it.
 
 use std::fs::File;
 use std::io;
-use std::mem::MaybeUninit;
-use std::ops::ControlFlow;
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, BorrowedFd};
 
-use rustix::fs::{self, AtFlags, CWD, FileType, Mode, OFlags, StatxFlags};
+use rustix::fs::{self, AtFlags, CWD, FileType, StatxFlags};
 use rustix::io::{Errno, retry_on_intr};
 
-use super::open::{open_for_reading, open_in};
 use super::types::Links;
-use crate::stat::{DirEntry, Kind, Stat, nanoseconds};
+use crate::stat::{Kind, Stat, nanoseconds};
 
-fn kind_of(kind: FileType) -> Option<Kind> {
+pub(super) fn kind_of(kind: FileType) -> Option<Kind> {
     match kind {
         FileType::Unknown => None,
         FileType::RegularFile => Some(Kind::File),
@@ -28,7 +22,7 @@ fn kind_of(kind: FileType) -> Option<Kind> {
 
 // The widths of `struct stat` differ between processors.
 #[allow(clippy::unnecessary_cast)]
-fn stat_at(directory: BorrowedFd, name: impl rustix::path::Arg + Copy, flags: AtFlags) -> io::Result<Stat> {
+pub(super) fn stat_at(directory: BorrowedFd, name: impl rustix::path::Arg + Copy, flags: AtFlags) -> io::Result<Stat> {
     let kind = |mode| kind_of(FileType::from_raw_mode(mode)).unwrap_or(Kind::Other);
     let time = |time: fs::StatxTimestamp| nanoseconds(time.tv_sec, time.tv_nsec.into());
     let wanted = StatxFlags::BASIC_STATS | StatxFlags::BTIME;
@@ -91,57 +85,4 @@ pub fn stat_uncached(path: &[u8], links: Links) -> io::Result<Stat> {
 
 pub fn stat_open(file: &File) -> io::Result<Stat> {
     stat_at(file.as_fd(), c"", AtFlags::EMPTY_PATH)
-}
-
-/// Calls `visit` with each entry of a directory, until it breaks.
-pub fn list(path: &[u8], links: Links, mut visit: impl FnMut(DirEntry) -> ControlFlow<()>) -> io::Result<()> {
-    let mut flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::CLOEXEC;
-    flags.set(OFlags::NOFOLLOW, links == Links::Keep);
-    let directory = retry_on_intr(|| fs::open(path, flags, Mode::empty()))?;
-    let mut buffer = [MaybeUninit::uninit(); 32 * 1024];
-    let mut entries = fs::RawDir::new(&directory, &mut buffer);
-    while let Some(entry) = entries.next() {
-        let entry = match entry {
-            Err(Errno::INTR) => continue,
-            other => other?,
-        };
-        let name = entry.file_name();
-        let lstat = || stat_at(directory.as_fd(), name, AtFlags::SYMLINK_NOFOLLOW);
-        let listed = DirEntry { name: name.to_bytes(), kind: kind_of(entry.file_type()), lstat: &lstat };
-        if !matches!(listed.name, b"." | b"..") && visit(listed).is_break() {
-            break;
-        }
-        // ext4 marks its last entry, which spares the call that would return nothing.
-        if entry.next_entry_cookie() == i64::MAX as u64 && entries.is_buffer_empty() {
-            break;
-        }
-    }
-    Ok(())
-}
-
-/// Opens files for reading, and walks the path to a directory once for all that follow each other in it.
-#[derive(Default)]
-pub struct NearbyFiles<'a> {
-    directory: Option<OpenDirectory<'a>>,
-}
-
-struct OpenDirectory<'a> {
-    path: &'a [u8],
-    descriptor: OwnedFd,
-}
-
-impl<'a> NearbyFiles<'a> {
-    /// `next` is the file that will be opened after this one. The directory is kept open only if they share it.
-    pub fn open(&mut self, path: &'a [u8], next: Option<&[u8]>) -> io::Result<File> {
-        let (directory, name) = crate::path::split(path);
-        self.directory.take_if(|open| open.path != directory);
-        if self.directory.is_none() && next.is_some_and(|next| crate::path::split(next).0 == directory) {
-            let opened = fs::open(directory, OFlags::PATH | OFlags::CLOEXEC, Mode::empty());
-            self.directory = opened.ok().map(|descriptor| OpenDirectory { path: directory, descriptor });
-        }
-        match &self.directory {
-            Some(open) if !name.is_empty() => open_in(&open.descriptor, name),
-            _ => open_for_reading(path),
-        }
-    }
 }

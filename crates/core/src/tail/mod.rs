@@ -26,16 +26,14 @@ pub use start::{IfMissing, Start, TailOptions};
 
 use crate::job::{self, Receiver};
 use crate::sys::uncached;
-use crate::watch::path_watcher::{Inbox, PathWatcher};
+use crate::watch::path_watcher::PathWatcher;
 
 /// It runs until it is cancelled or fails. Lines that could not be delivered are problems of the job.
 pub fn tail(options: TailOptions) -> Receiver<Event> {
     job::stream(move |sender| {
-        let inbox = Arc::<Inbox>::default();
         // The watch comes before the first look, so that no write falls between the two.
-        let mut watcher = PathWatcher::new(vec![options.path.clone()], Arc::clone(&inbox));
-        let output = Output::new(sender, Arc::clone(&inbox));
-        sender.on_cancel(move || inbox.wake());
+        let mut watcher = PathWatcher::for_job(vec![options.path.clone()], sender);
+        let output = Output::new(sender, Arc::clone(watcher.inbox()));
         uncached::revalidate_name(&options.path);
         let mut follower = Follower::new(&options, &output, start::open(&options, &output, sender)?)?;
         loop {

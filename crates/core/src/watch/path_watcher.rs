@@ -12,6 +12,7 @@ use super::ancestors::{Ancestors, PathId, Role};
 use super::options::Backend;
 pub use super::source::Inbox;
 use super::source::{Consumer, Hint, Latency, Mask, Source, Subscription};
+use crate::job::Job;
 
 /// How often a path is looked at where events can't be relied on.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
@@ -33,6 +34,14 @@ pub struct PathWatcher {
 }
 
 impl PathWatcher {
+    /// Like [`Self::new`], with an inbox of its own that is woken when `job` is cancelled.
+    pub fn for_job(paths: Vec<Vec<u8>>, job: &Job) -> Self {
+        let inbox = Arc::<Inbox>::default();
+        let woken_on_cancel = Arc::clone(&inbox);
+        job.on_cancel(move || woken_on_cancel.wake());
+        Self::new(paths, inbox)
+    }
+
     /// It is listening when this returns. If no inotify instance or watch is to be had, it polls.
     pub fn new(paths: Vec<Vec<u8>>, inbox: Arc<Inbox>) -> Self {
         let subscription = Subscription { mask: Mask::CHANGES, latency: Latency::Lowest, consumer: Consumer::Checking };
@@ -41,6 +50,11 @@ impl PathWatcher {
         let mut watcher = Self { paths, inbox, source, ancestors: Ancestors::default(), stale };
         watcher.watch_stale_paths();
         watcher
+    }
+
+    /// Waking it ends a wait.
+    pub fn inbox(&self) -> &Arc<Inbox> {
+        &self.inbox
     }
 
     fn watch_stale_paths(&mut self) {

@@ -3,14 +3,12 @@
 //! The kernel lock is on an open file. If that file loses its name, the next caller makes a new one and locks that, so
 //! the holder no longer keeps anyone out. That can't be prevented, but the holder can be told.
 
-use std::sync::Arc;
-
 use super::lock_file::LockFile;
 use crate::error::{Error, Result, optional};
 use crate::job::{self, Receiver};
 use crate::stat::Stat;
 use crate::sys::{self, Links, uncached};
-use crate::watch::path_watcher::{Inbox, PathWatcher};
+use crate::watch::path_watcher::PathWatcher;
 
 /// Dropping it releases it.
 pub struct Lock {
@@ -38,9 +36,7 @@ impl Lock {
         let held = self.file.as_ref().map(|file| (file.path().to_vec(), *file.stat()));
         job::stream(move |output| {
             let Some((path, locked)) = held else { return Ok(()) };
-            let inbox = Arc::<Inbox>::default();
-            let mut watcher = PathWatcher::new(vec![path.clone()], Arc::clone(&inbox));
-            output.on_cancel(move || inbox.wake());
+            let mut watcher = PathWatcher::for_job(vec![path.clone()], output);
             loop {
                 output.check()?;
                 check_name(&path, &locked)?;

@@ -4,13 +4,12 @@
 //! missed. Each wake-up gives the changes that events tell of, which catches a directory that came and went at once, and
 //! then the state that a look finds.
 
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::point::Point;
 use crate::error::{Error, Result};
 use crate::job::{self, Receiver, Sender};
-use crate::watch::path_watcher::{Inbox, PathWatcher};
+use crate::watch::path_watcher::PathWatcher;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum State {
@@ -48,10 +47,7 @@ pub struct Change {
 }
 
 fn watch<T: Send + 'static>(points: &[Point], output: &Sender<T>) -> PathWatcher {
-    let inbox = Arc::<Inbox>::default();
-    let woken_on_cancel = Arc::clone(&inbox);
-    output.on_cancel(move || woken_on_cancel.wake());
-    PathWatcher::new(points.iter().map(|point| point.path().to_vec()).collect(), inbox)
+    PathWatcher::for_job(points.iter().map(|point| point.path().to_vec()).collect(), output)
 }
 
 fn look(points: &[Point]) -> Result<Vec<Change>> {

@@ -9,12 +9,12 @@ use std::ops::ControlFlow;
 
 use hashbrown::HashSet;
 
-use crate::alias::{self, Aliases};
+use crate::alias::Aliases;
 use crate::error::{Context, Result, optional};
 use crate::filter::Filter;
 use crate::mirror::roots::Roots;
 use crate::mirror::tree::{Entry, Node, Role, Tree, Trees, child_of, name_of, parent_of};
-use crate::path;
+use crate::scan;
 use crate::stat::{FileId, Kind};
 use crate::sys::{self, Links};
 
@@ -132,8 +132,7 @@ fn source_node(full: &[u8], links: Links) -> Result<Option<Node>> {
     let Some(stat) = optional(sys::stat(full, Links::Keep).at("stat", full))? else { return Ok(None) };
     let mut node = Node { stat, role: Role::Shown };
     if stat.kind == Kind::Symlink && links == Links::Follow {
-        let leads_above = path::below(&alias::resolve(full), &alias::resolve_parent(full)).is_some();
-        if let Some(target) = sys::stat(full, Links::Follow).ok().filter(|_| !leads_above) {
+        if let Some(target) = scan::follow_link(full)?.filter(|target| target.kind != Kind::Symlink) {
             node = Node { stat: target, role: Role::Followed };
         }
     }

@@ -3,12 +3,14 @@
 use std::io;
 use std::ops::ControlFlow;
 
-use super::open::{native_path, open_for_reading};
+use super::open::native_path;
 use super::types::Links;
 use crate::path;
 use crate::stat::{DirEntry, Kind};
 
 /// Calls `visit` with each entry of a directory, until it breaks.
+///
+/// The standard library always follows a link at `directory`, so one that has just taken a directory's place is read.
 pub fn list(directory: &[u8], _links: Links, mut visit: impl FnMut(DirEntry) -> ControlFlow<()>) -> io::Result<()> {
     for entry in std::fs::read_dir(native_path(directory))? {
         let entry = entry?;
@@ -20,14 +22,4 @@ pub fn list(directory: &[u8], _links: Links, mut visit: impl FnMut(DirEntry) -> 
         }
     }
     Ok(())
-}
-
-/// Opens files for reading. Only on Linux does it pay to keep their directory open.
-#[derive(Default)]
-pub struct NearbyFiles {}
-
-impl NearbyFiles {
-    pub fn open(&mut self, path: &[u8], _next: Option<&[u8]>) -> io::Result<std::fs::File> {
-        open_for_reading(path)
-    }
 }
