@@ -131,10 +131,9 @@ fn as_expected(node: Node, expectation: Option<&Expected>) -> Option<Node> {
 fn source_node(full: &[u8], links: Links) -> Result<Option<Node>> {
     let Some(stat) = optional(sys::stat(full, Links::Keep).at("stat", full))? else { return Ok(None) };
     let mut node = Node { stat, role: Role::Shown };
-    if stat.kind == Kind::Symlink && links == Links::Follow {
-        if let Some(target) = scan::follow_link(full)?.filter(|target| target.kind != Kind::Symlink) {
-            node = Node { stat: target, role: Role::Followed };
-        }
+    let is_followed = stat.kind == Kind::Symlink && links == Links::Follow;
+    if is_followed && let Some(target) = scan::follow_link(full)?.filter(|target| target.kind != Kind::Symlink) {
+        node = Node { stat: target, role: Role::Followed };
     }
     if node.stat.is_directory() {
         return Ok(
