@@ -264,7 +264,8 @@ test("a terminated worker's lock is free", async () => {
 
 test('the stored format is version 1, and flock(1) shares the lock', async (context) => {
   needs(context, 'flock')
-  const t = tree({ 'x.watch/': '' })
+  // As a holder leaves them that was killed before it wrote its line: the lock file first, and then the directory.
+  const t = tree({ 'x.watch.lock': '', 'x.watch/': '' })
   fs.utimesSync(t.at('x.watch'), 1003141592, 1003141592)
   const lock = new Watchpoint('x', t.root).tryLock()
   const { ino, birthtimeNs } = fs.statSync(t.at('x.watch'), { bigint: true })
