@@ -5,10 +5,10 @@ import { walkCollect } from 'watchpoint'
 import { cli, needs } from './support/processes.js'
 import { tree } from './support/tree.js'
 
-test('a glob that starts with **/ holds in a root above cwd', async () => {
-  const t = tree({ 'app/node_modules/a': '', 'lib/node_modules/b': '', 'lib/c': '' })
-  const entries = await walkCollect(t.root, { cwd: t.at('app'), ignore: '**/node_modules', type: 'file' })
-  expect(entries.map(({ name }) => name)).toEqual(['c'])
+test('a glob that starts with **/ does not hide cwd by a name above it', async () => {
+  const t = tree({ 'build/app/main.js': '', 'build/app/build/out.js': '' })
+  const entries = await walkCollect(t.root, { cwd: t.at('build/app'), ignore: '**/build/**', type: 'file' })
+  expect(entries.map(({ name }) => name)).toEqual(['main.js'])
 })
 
 test('a .gitignore that is a link counts neither in the root nor above it', async (context) => {

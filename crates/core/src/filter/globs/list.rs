@@ -48,8 +48,8 @@ pub enum Roots {
     AtOrAbove(Vec<u8>),
     /// This directory, and those above and below it.
     InLineWith(Vec<u8>),
-    /// All but this directory and those below it.
-    Outside(Vec<u8>),
+    /// The others.
+    ApartFrom(Vec<u8>),
 }
 
 impl Roots {
@@ -58,7 +58,7 @@ impl Roots {
             Self::All => true,
             Self::AtOrAbove(directory) => path::below(root, directory).is_some(),
             Self::InLineWith(directory) => path::overlap(root, directory),
-            Self::Outside(directory) => path::below(directory, root).is_none(),
+            Self::ApartFrom(directory) => !path::overlap(root, directory),
         }
     }
 }

@@ -110,9 +110,10 @@ fn read_path(shape: PathShape, cwd: Option<&[u8]>) -> Vec<Reading> {
     }
     match cwd {
         Some(cwd) => {
-            // Whoever writes `**/node_modules` means it for a root beside or above the working directory too.
+            // Whoever writes `**/node_modules` means it for a root beside the working directory too. In a root above it,
+            // such a glob could match a directory on the way, and hide all of the working directory.
             if shape.starts_at_any_depth() {
-                readings.push(reading(Anchor::Root, Roots::Outside(cwd.to_vec()), shape.clone()));
+                readings.push(reading(Anchor::Root, Roots::ApartFrom(cwd.to_vec()), shape.clone()));
             }
             readings.push(reading(Anchor::Directory(ancestor(cwd, shape.levels_up)), Roots::All, shape));
         }
