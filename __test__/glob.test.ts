@@ -173,6 +173,7 @@ test('plain leading names count the same with caseSensitive: false, and are foun
   expect(expectSame('src/**/*.ts', { ...options, maxDepth: 1 })).toBe(1)
   expect(expectSame('link/*', { ...options, followSymlinks: false })).toBe(1)
   expect(expectSame('./src/lib/*', options)).toBe(1)
+  expect(globSync(['src/*.ts', '!src'], options)).toEqual([])
   t.write('SRC/c.ts')
   expect(globSync('Src/*.ts', { ...options, maxDepth: 1, sort: true })).toEqual(['SRC/c.ts', 'src/a.ts'])
   expect(globSync('*/../../a.ts', { cwd: t.root })).toEqual([])
@@ -182,4 +183,9 @@ test('a name that is not UTF-8 can be used in a pattern', (context) => {
   needs(context, 'Linux')
   const cwd = tree({ 'caf\udce9/a': '', 'cafe/b': '' }).root
   for (const pattern of ['caf\udce9/*', 'caf\udce9/a']) expect(globSync(pattern, { cwd })).toEqual(['caf\udce9/a'])
+})
+
+test('thousands of expansions may share one intricate negation', () => {
+  const cwd = tree({ '7/b': '' }).root
+  expect(globSync('{1..9999}/*!(*a????????)', { cwd })).toEqual(['7/b'])
 })

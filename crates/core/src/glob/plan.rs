@@ -15,6 +15,9 @@ use crate::filter::globs::shape::{self, MAX_EXPANSIONS, PathShape, SLASH};
 use crate::filter::globs::syntax::{self, Dialect, Node};
 use crate::path;
 
+/// How many of a pattern's earlier expansions a new one is compared with, to spare it the check of its complexity.
+const RECENTLY_CHECKED: usize = 32;
+
 pub struct Patterns {
     /// Those that start with `!` exclude.
     pub patterns: Vec<String>,
@@ -104,7 +107,11 @@ impl Plan {
     pub(super) fn lists_for_bases(&self, search: &Search) -> Lists {
         let shape = PathShape::of(&syntax::literal(&(search.names_in_any_case.join("/") + "/")));
         let readings = vec![Reading::new(shape, PartialGlobstar::IsStar)];
-        Lists { include: Arc::new(Globs::new(readings, self.ignore_case, self.leading_dots)), ..Lists::default() }
+        Lists {
+            include: Arc::new(Globs::new(readings, self.ignore_case, self.leading_dots)),
+            ignore: Arc::clone(&self.exclusions.ignore),
+            ..Lists::default()
+        }
     }
 
     fn add_wanted(&mut self, patterns: Vec<Expanded>) {
@@ -143,8 +150,7 @@ impl Plan {
             }
             None => {
                 let shape = pattern.shape.clone();
-                let start = if pattern.starts_with_dot_slash && !shape.literal_names().is_empty() { "./" } else { "" };
-                let spelling = (start.to_owned() + &"../".repeat(shape.levels_up)).into_bytes();
+                let spelling = "../".repeat(shape.levels_up).into_bytes();
                 (Place { path: ancestor(&self.cwd, shape.levels_up), spelling }, shape)
             }
         };
@@ -156,6 +162,9 @@ impl Plan {
             names.pop();
         }
         rest.segments.drain(..names.len());
+        if pattern.starts_with_dot_slash && !names.is_empty() {
+            place.spelling.splice(..0, *b"./");
+        }
         if self.ignore_case && !is_absolute {
             return (Start { place, names_in_any_case: names }, rest);
         }
@@ -179,10 +188,16 @@ fn expand(option: &str, pattern: &str, ignore_case: bool) -> Result<Vec<Expanded
     }
     let nodes = syntax::parse(&body, Dialect::FastGlob).map_err(refuse)?;
     let too_many = || refuse(format!("its braces expand past the limit of {MAX_EXPANSIONS} patterns"));
-    let mut all = Vec::new();
+    let (mut all, mut checked) = (Vec::new(), Vec::new());
     for nodes in shape::expand(&nodes).ok_or_else(too_many)?.into_iter().filter(|nodes| !nodes.is_empty()) {
         let shape = PathShape::of(&nodes);
-        Reading::new(shape.clone(), PartialGlobstar::IsStar).check(ignore_case).map_err(refuse)?;
+        // The check can take milliseconds, and expansions mostly differ only in their plain leading names.
+        let mut rest = shape.clone();
+        rest.segments.drain(..shape.literal_names().len());
+        if !checked.iter().rev().take(RECENTLY_CHECKED).any(|segments| *segments == rest.segments) {
+            checked.push(rest.segments.clone());
+            Reading::new(rest, PartialGlobstar::IsStar).check(ignore_case).map_err(refuse)?;
+        }
         all.push(Expanded { shape, starts_with_dot_slash: nodes.starts_with(&[Node::Literal('.'), SLASH]) });
     }
     Ok(all)
