@@ -45,8 +45,10 @@ pub enum Refusal {
     KeptUnusable(Box<Refusal>),
     #[error("it changed and its name was taken meanwhile, so it is now '{}'", path::display(.0))]
     LeftAside(Vec<u8>),
-    #[error("a temporary file is left beside it: {0}")]
-    LeftTemporary(Error),
+    #[error("it was replaced, but its old content stays under a temporary name: {0}")]
+    NotFreed(Error),
+    #[error("{refusal}; a temporary file is left too: {error}")]
+    LeftTemporary { refusal: Box<Refusal>, error: Error },
     #[error("{0}")]
     Failed(Error),
 }
@@ -57,8 +59,13 @@ impl From<Error> for Refusal {
     }
 }
 
-fn remove_temporary(temporary: &[u8]) -> Attempt<()> {
-    optional(sys::unlink(temporary).at("remove", temporary)).map(drop).map_err(Refusal::LeftTemporary)
+/// Removes the temporary file of an attempt, and adds to the attempt's outcome if that fails.
+fn clean_up(temporary: &[u8], outcome: Attempt<()>) -> Attempt<()> {
+    match (optional(sys::unlink(temporary).at("remove", temporary)), outcome) {
+        (Ok(_), outcome) => outcome,
+        (Err(error), Ok(())) => Err(Refusal::NotFreed(error)),
+        (Err(error), Err(refusal)) => Err(Refusal::LeftTemporary { refusal: Box::new(refusal), error }),
+    }
 }
 
 /// Adds `.kept` to the name of a temporary file that holds the user's data, because a mirror deletes temporary files.
@@ -176,8 +183,7 @@ impl<'a> Verified<'a> {
         })?;
         // The link was made by name, and that name may have gone to another file.
         if !self.kept.is_at(self.kept.path) {
-            remove_temporary(&link)?;
-            return Err(Refusal::Changed);
+            return clean_up(&link, Err(Refusal::Changed));
         }
         self.replace_with(link)
     }
@@ -202,7 +208,7 @@ impl<'a> Verified<'a> {
             }
             Err(error) => Err(self.copy.failure("replace", &error)),
         };
-        remove_temporary(&new).and(replaced)
+        clean_up(&new, replaced)
     }
 
     /// The copy stays the file that it is, and only its blocks change. The kernel compares them once more itself.

@@ -124,7 +124,7 @@ impl Resume<'_> {
                     self.report("lines may be missing: the file that the position names was truncated or is no longer in this directory");
                     // Its successors may still be here. A file that is older than the position was read before it.
                     between = siblings.rotated_since(self.position.since, named_id);
-                    between.retain(|file| file.stat.birth == 0 || file.stat.birth > self.position.since);
+                    between.retain(|file| file.stat.birth == 0 || file.stat.birth >= self.position.since);
                 }
             }
             // The log was empty or missing, so only the time tells which files have been the log since.
