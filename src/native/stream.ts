@@ -50,6 +50,8 @@ export class Stream<Batch, Item> implements AsyncIterableIterator<Item> {
   /** Resolves once the job's threads have let go of everything. */
   async return(): Promise<IteratorResult<Item>> {
     this.#isDone = true
+    // A start that is under way may have threads already, and cancels them when it finds the stream done.
+    if (!this.#job) await this.#refill?.catch(() => {})
     this.#job?.cancel()
     await this.#job?.next().catch(() => {})
     return { done: true, value: undefined }
