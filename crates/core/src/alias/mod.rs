@@ -40,7 +40,7 @@ impl Aliases {
     /// The file system of a path whose `stat` is known. It costs one system call for each device.
     pub fn file_system(&self, full: &[u8], stat: &Stat) -> FileSystem {
         let askable = if stat.kind == Kind::Symlink { path::split(full).0 } else { full };
-        *self.file_systems.lock().entry(stat.device).or_insert_with(|| sys::file_system(askable, stat.device))
+        *self.file_systems.lock().entry(stat.device).or_insert_with(|| ask_for_file_system(askable, stat.device))
     }
 
     /// Prepares a path for [`Self::compare`]. On a view it takes a new `stat`, since a cached one may be stale.
@@ -290,10 +290,33 @@ impl Aliases {
     }
 }
 
+/// The answer is kept for the whole device, so if the path has gone meanwhile, a directory above it is asked.
+fn ask_for_file_system(full: &[u8], device: u64) -> FileSystem {
+    let is_on_device = |above: &&[u8]| sys::stat(above, Links::Follow).is_ok_and(|stat| stat.device == device);
+    let os_path = path::os(full);
+    let places = std::iter::once(full).chain(os_path.ancestors().skip(1).map(path::bytes).filter(is_on_device));
+    let mut answers = places.map(|place| sys::file_system(place, device));
+    answers.find(|answer| *answer != FileSystem::UNKNOWN).unwrap_or(FileSystem::UNKNOWN)
+}
+
 /// Whether listings that differ are enough to tell two directories apart.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Listings {
     Trust,
     /// There is already a sign that they are one, and a view may be hiding names.
     Distrust,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_path_that_has_gone_still_gives_its_file_system() {
+        let directory = tempfile::tempdir().unwrap();
+        let directory = path::bytes(directory.path());
+        let stat = sys::stat(directory, Links::Follow).unwrap();
+        let of_missing = Aliases::default().file_system(&path::join(directory, b"gone"), &stat);
+        assert_eq!(of_missing, sys::file_system(directory, stat.device));
+    }
 }

@@ -24,7 +24,7 @@ pub enum Aliasing {
 }
 
 /// What is known of the kind of file system that a path is on.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct FileSystem {
     pub aliasing: Aliasing,
     /// What `SEEK_DATA` calls a hole is one, also while written data is still in a cache.

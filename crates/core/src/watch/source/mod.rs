@@ -81,7 +81,12 @@ impl Source {
         {
             return Ok(None);
         }
-        native.watch(request).map(Some).map_err(|error| match error.kind() {
+        let watched = native.watch(request);
+        if let Some(is_remote) = self.is_remote.as_ref().filter(|_| watched.is_err()) {
+            // A path that has gone passes for local, and that answer must not stand for its whole device.
+            is_remote.lock().remove(&device);
+        }
+        watched.map(Some).map_err(|error| match error.kind() {
             io::ErrorKind::StorageFull => Error::new("ENOSPC", "get events for", request.path, LIMIT_REACHED),
             _ => Error::io("watch", request.path, &error),
         })
