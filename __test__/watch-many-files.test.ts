@@ -1,7 +1,7 @@
 // Files that are roots of their own, and share the watches on the way to their directory.
 
 import { expect, test } from 'vitest'
-import { needs } from './support/processes.js'
+import { inNode, MOUNTS, needs } from './support/processes.js'
 import { files, tree, watching } from './support/tree.js'
 
 const NAMES = ['a/b/0', 'a/b/1', 'a/b/2']
@@ -48,4 +48,18 @@ test('among more calls than go to the core at once, only the one that failed rej
   const results = await Promise.allSettled(names.map((name) => watcher.add(t.at(name))))
   expect(names.filter((_, index) => results[index].status === 'rejected')).toEqual(['0/missing'])
   expect(watcher.stats().entries).toBe(1200)
+})
+
+test('files that are each mounted from elsewhere are seen when they are written there', async (context) => {
+  needs(context, 'user namespaces')
+  const t = tree({ 'host/0': '', 'host/1': '', 'inside/0': '', 'inside/1': '' })
+  const body = async ({ wp, sh, root }) => {
+    sh('cd "$1"; mount --bind host/0 inside/0; mount --bind host/1 inside/1', root)
+    const watcher = wp.watch([`${root}/inside/0`, `${root}/inside/1`])
+    await watcher.ready
+    sh('cd "$1"; echo new > host/0; echo new > host/1', root)
+    return watcher.drain().finally(() => watcher.close())
+  }
+  const events = await inNode(body, { root: t.root }, { via: MOUNTS })
+  expect(t.lines(events)).toEqual(['modified inside/0', 'modified inside/1'])
 })
