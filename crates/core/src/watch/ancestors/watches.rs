@@ -107,6 +107,7 @@ impl<'a> NewWatches<'a> {
 
     /// After [`Self::add_path`] has found a file with these steps, this takes out the watches that any file beside it
     /// would need too. It takes none if the path is a symlink itself, since the way then goes on past its directory.
+    /// Nor does it if a watch is missing, or if the path changed while it was being watched.
     pub fn take_way(&mut self, full: &[u8], steps: &[Step]) -> Option<Way> {
         let (last, way) = steps.split_last()?;
         let is_link = way.iter().any(|step| step.found(Kind::Symlink) && step.name == path::split(full).1);
