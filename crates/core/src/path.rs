@@ -1,7 +1,7 @@
 //! Working with paths, which in this crate are absolute byte strings: the OS's own bytes on Unix, and WTF-8 on Windows.
 //!
 //! The functions here split and join them, and convert them for the OS, for JavaScript and for a terminal, so that no
-//! name is ever altered on the way. Only [`real`] touches the disk.
+//! name is ever altered on the way. Only [`real`] and [`real_or_given`] touch the disk.
 
 use std::borrow::Cow;
 use std::fmt::Write;
@@ -135,6 +135,11 @@ pub fn names(relative: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
 /// The path with every link resolved.
 pub fn real(path: &[u8]) -> std::io::Result<Vec<u8>> {
     Ok(bytes(&std::fs::canonicalize(os(path))?).to_vec())
+}
+
+/// Like [`real`], but a path that can't be resolved stays as it is.
+pub fn real_or_given(path: &[u8]) -> Vec<u8> {
+    real(path).unwrap_or_else(|_| path.to_vec())
 }
 
 #[cfg(test)]

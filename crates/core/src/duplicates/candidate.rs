@@ -50,7 +50,7 @@ impl Candidate {
     /// One path for each directory entry: overlapping roots and links spell one entry in several ways.
     pub fn into_names(self) -> Vec<Vec<u8>> {
         let (is_alone, mut seen) = (self.names.len() == 1, HashSet::new());
-        let is_new = |name: &Vec<u8>| is_alone || seen.insert(path::real(name).unwrap_or_else(|_| name.clone()));
+        let is_new = |name: &Vec<u8>| is_alone || seen.insert(path::real_or_given(name));
         // A file has no more names than hard links. Any others are the same entries, seen through another mount.
         self.names.into_iter().map(|name| name.path).filter(is_new).take(self.stat.links.max(1) as usize).collect()
     }

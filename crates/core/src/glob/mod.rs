@@ -10,7 +10,7 @@ use std::sync::Arc;
 use hashbrown::HashSet;
 use parking_lot::Mutex;
 
-use plan::{Lookup, Place, Search};
+use plan::{Lookup, Place, Search, Start};
 pub use plan::{Patterns, Plan};
 
 use crate::error::{Context, Error, Result};
@@ -129,24 +129,24 @@ impl Run<'_> {
     }
 
     fn search(&self, search: &Search) -> Result<()> {
-        if search.names_in_any_case.is_empty() {
-            return self.search_in(&search.base, search);
+        if search.start.names_in_any_case.is_empty() {
+            return self.search_in(&search.start.place, search);
         }
-        self.find_bases(search)?.iter().try_for_each(|base| self.search_in(base, search))
+        self.find_bases(&search.start)?.iter().try_for_each(|base| self.search_in(base, search))
     }
 
     /// The directories that a search's plain leading names lead to in any letter case.
-    fn find_bases(&self, search: &Search) -> Result<Vec<Place>> {
-        let Place { path: start, spelling } = &search.base;
+    fn find_bases(&self, start: &Start) -> Result<Vec<Place>> {
+        let Place { path: root, spelling } = &start.place;
         // A link that a pattern names is always followed.
         let options = FilterOptions { follow_symlinks: true, ..FilterOptions::default() };
-        let filter = Filter::default().derive(options, self.plan.lists_for_bases(search));
-        let found = Scanner { filter, stat: false }.collect(start, self.work, |full, _| {
-            let names = path::names(path::below(start, full)?);
+        let filter = Filter::default().derive(options, self.plan.lists_for_bases(start));
+        let found = Scanner { filter, stat: false }.collect(root, self.work, |full, _| {
+            let names = path::names(path::below(root, full)?);
             let spelling = names.fold(spelling.clone(), |before, name| [&before, name, b"/"].concat());
             Some(Place { path: full.to_vec(), spelling })
         });
-        found.or_else(|error| self.skip_unreadable_base(start, error).map(|()| Vec::new()))
+        found.or_else(|error| self.skip_unreadable_base(root, error).map(|()| Vec::new()))
     }
 
     fn search_in(&self, Place { path: base, spelling }: &Place, search: &Search) -> Result<()> {

@@ -42,11 +42,17 @@ pub struct Lookup {
     pub must_be_directory: bool,
 }
 
-pub struct Search {
-    pub base: Place,
-    /// With `ignore_case`, the plain names that lead on from `base`. Only a listing can find them in another letter
-    /// case, so each directory that they match takes the place of `base` when the search runs.
+/// Where a search starts.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Start {
+    pub place: Place,
+    /// With `ignore_case`, the plain names that lead on from `place`. Only a listing can find them in another letter
+    /// case, so each directory that they match becomes a base when the search runs.
     pub names_in_any_case: Vec<String>,
+}
+
+pub struct Search {
+    pub start: Start,
     /// What to match below the base.
     pub readings: Vec<Reading>,
 }
@@ -59,13 +65,6 @@ pub struct Plan {
     pub(super) exclusions: Lists,
     ignore_case: bool,
     leading_dots: LeadingDots,
-}
-
-/// Where a search starts, as in [`Search`].
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-struct Start {
-    place: Place,
-    names_in_any_case: Vec<String>,
 }
 
 /// One pattern, with its braces expanded.
@@ -103,9 +102,9 @@ impl Plan {
         Lists { include, ..self.exclusions.clone() }
     }
 
-    /// The lists of the filter that finds the directories which a search's `names_in_any_case` lead to.
-    pub(super) fn lists_for_bases(&self, search: &Search) -> Lists {
-        let shape = PathShape::of(&syntax::literal(&(search.names_in_any_case.join("/") + "/")));
+    /// The filter lists that select the directories to which `start.names_in_any_case` lead.
+    pub(super) fn lists_for_bases(&self, start: &Start) -> Lists {
+        let shape = PathShape::of(&syntax::literal(&(start.names_in_any_case.join("/") + "/")));
         let readings = vec![Reading::new(shape, PartialGlobstar::IsStar)];
         Lists {
             include: Arc::new(Globs::new(readings, self.ignore_case, self.leading_dots)),
@@ -134,9 +133,7 @@ impl Plan {
             let (base, shape) = if reads_cwd && stays_inside { (here.clone(), whole) } else { (base, rest) };
             by_base.entry(base).or_default().extend(readings(shape));
         }
-        for (Start { place: base, names_in_any_case }, readings) in by_base {
-            self.searches.push(Search { base, names_in_any_case, readings });
-        }
+        self.searches = by_base.into_iter().map(|(start, readings)| Search { start, readings }).collect();
     }
 
     /// Where a pattern's plain leading names lead, and the rest of it.

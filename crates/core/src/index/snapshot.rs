@@ -193,7 +193,8 @@ impl Snapshot {
         if replaced.is_some_and(|there| there.kind == Kind::Other) {
             return Err(Error::new("EINVAL", action, file, "it is a FIFO, socket or device, which would be replaced"));
         }
-        // A link is followed only if the system has just done so. It refuses those that a stranger has put in /tmp.
+        // A link is resolved only if `stat` has just followed it. Linux refuses to follow another user's link in a
+        // shared directory such as /tmp, and resolving it here must not get around that.
         let target = if replaced.is_some() { alias::resolve(file) } else { file.to_vec() };
         let saved = stored::replace(&target, 0o666, |output| {
             if let Ok(replaced) = sys::native_path(&target).metadata() {
@@ -203,10 +204,11 @@ impl Snapshot {
             sys::flush_file(output)?;
             job.check().map_err(std::io::Error::other)
         });
-        saved.and_then(|()| sys::flush_directory(path::split(&target).0)).at(action, file).or_else(|error| {
+        if saved.is_err() {
+            // An abort is reported as such, and not as a failure to write.
             job.check()?;
-            Err(error)
-        })
+        }
+        saved.and_then(|()| sys::flush_directory(path::split(&target).0)).at(action, file)
     }
 
     pub fn load(file: &[u8]) -> Result<Self> {

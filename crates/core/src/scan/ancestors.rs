@@ -54,7 +54,7 @@ impl Ancestors {
         self.extended(id, self.is_behind_link())
     }
 
-    /// The way from the root to the last of them has a link in it.
+    /// Whether the path from the root to the innermost of these directories passes through a link.
     pub fn is_behind_link(&self) -> bool {
         self.0.as_ref().is_some_and(|last| last.is_behind_link)
     }
@@ -78,7 +78,7 @@ impl Ancestors {
 
     /// Adds the directory at `path` and all that really lie above it.
     pub fn with_real(&self, path: &[u8]) -> Self {
-        let real = path::real(path).unwrap_or_else(|_| path.to_vec());
+        let real = path::real_or_given(path);
         let real = path::os(&real);
         let stats = real.ancestors().filter_map(|above| sys::stat(path::bytes(above), Links::Follow).ok());
         stats.fold(self.clone(), |all, stat| if all.contains(stat.id()) { all } else { all.with(stat.id()) })
@@ -99,7 +99,7 @@ impl LinkedPaths {
             return Ok(());
         };
         let remedy = "turn followSymlinks off, or ignore the directories that hold the links, such as node_modules";
-        let directory = path::real(path).unwrap_or_else(|_| path.to_vec());
+        let directory = path::real_or_given(path);
         Err(Error::new(
             TOO_MANY_PATHS,
             "follow links to",

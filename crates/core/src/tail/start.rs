@@ -122,7 +122,7 @@ impl Resume<'_> {
                     offset_in_named = cursor.offset;
                 } else {
                     self.report("lines may be missing: the file that the position names was truncated or is no longer in this directory");
-                    // Its successors may still be here. A file that is older than the position was read before it.
+                    // Later rotations may still be here. A file that was created before the position is an earlier one.
                     between = siblings.rotated_since(self.position.since, named_id);
                     between.retain(|file| file.stat.birth == 0 || file.stat.birth >= self.position.since);
                 }

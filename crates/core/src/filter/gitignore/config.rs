@@ -112,7 +112,7 @@ impl GlobalConfig {
         };
         let glob = if glob.ends_with('/') { glob + "**" } else { glob };
         // The repository's path has its links resolved, and so must the directory that the glob starts at.
-        let start = start.map(|start| path::real(start).unwrap_or_else(|_| start.to_vec()));
+        let start = start.map(path::real_or_given);
         let settings = Settings { ignores_case: test == "gitdir/i", cwd: start.as_deref() };
         let globs = readings::compile("", &[glob], settings);
         let location = Location { path: repository.git_directory, root_length: 0 };

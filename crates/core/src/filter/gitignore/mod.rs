@@ -150,7 +150,7 @@ struct OuterFiles {
 
 impl OuterFiles {
     fn of(root: &[u8], global: Option<&GlobalConfig>) -> Self {
-        let real = path::real(root).unwrap_or_else(|_| root.to_vec());
+        let real = path::real_or_given(root);
         let real_path = path::os(&real);
         let ancestors: Vec<&[u8]> = real_path.ancestors().map(path::bytes).collect();
         // Outside a repository, the root stands in for the top of one.

@@ -43,7 +43,7 @@ struct WatchedPath {
     group: Option<GroupId>,
 }
 
-/// Files in one directory.
+/// The watched files of one directory, with the watches that they share.
 struct Group {
     way: Way,
     members: HashSet<PathId>,

@@ -72,7 +72,7 @@ pub fn resolve(full: &[u8]) -> Vec<Step> {
     }
 }
 
-/// The step before has mostly found the directory, which spares a `stat`.
+/// The previous step has usually looked the directory up already, which saves a `stat`.
 fn device_of(directory: &[u8], previous: Option<&Step>) -> u64 {
     let is_directory_itself = |step: &&Step| path::split(directory) == (&step.directory[..], &step.name[..]);
     let found = previous.filter(is_directory_itself).and_then(|step| step.found);
