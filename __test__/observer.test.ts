@@ -85,6 +85,24 @@ test('a handler can stop its observer, and a missing path rejects start', async 
   await expect(watching.start()).rejects.toMatchObject({ code: 'ENOENT' })
 })
 
+test('no handler runs until every watch is ready', async () => {
+  const [small, large] = [tree({ f: '' }), tree(files(3000, (index) => `${index}/f`))]
+  const [watching, order] = [observer(), []]
+  watching.schedule({ onAny: () => order.push('handler') }, small.root, { initial: true })
+  const slow = watching.schedule({}, large.root)
+  await Promise.all([watching.start(), slow.ready.then(() => order.push('ready'))])
+  await expect.poll(() => order).toEqual(['ready', 'handler'])
+})
+
+test('when one watch cannot start, no handler of another runs', async () => {
+  const t = tree({ f: '' })
+  const [watching, seen] = [observer({ initial: true }), recorder(t)]
+  for (let index = 0; index < 8; index++) watching.schedule(seen, t.root)
+  watching.schedule(seen, t.at('missing'))
+  for (let round = 0; round < 50; round++) await expect(watching.start()).rejects.toMatchObject({ code: 'ENOENT' })
+  expect(seen.lines).toEqual([])
+})
+
 test.for([
   [
     'patterns',

@@ -60,6 +60,8 @@ export class Observer implements AsyncDisposable {
   /** The watchers whose handlers have called `stop`. */
   readonly #stoppers = new WeakSet<Watcher>()
   #isRunning = false
+  /** Resolves once the latest `start` has every watch ready, or has failed and ended them all. */
+  #started: Promise<unknown> = Promise.resolve()
 
   /** The options are the defaults of each watch. */
   constructor(options: ObserverOptions = {}) {
@@ -102,13 +104,15 @@ export class Observer implements AsyncDisposable {
     for (const schedule of this.#schedules) this.unschedule(schedule)
   }
 
-  /** Resolves once every watch is ready. If one can't start, it rejects and none runs. */
+  /** Resolves once every watch is ready, and no handler runs before that. If one can't start, it rejects and none runs. */
   async start(): Promise<void> {
     this.#isRunning = true
+    const ready = Promise.all(
+      [...this.#schedules].map(async (schedule) => (schedule.watcher ? schedule.ready : this.#begin(schedule))),
+    )
+    this.#started = ready.catch(() => this.#endAll())
     try {
-      await Promise.all(
-        [...this.#schedules].map((schedule) => (schedule.watcher ? schedule.ready : this.#begin(schedule))),
-      )
+      await ready
     } catch (error) {
       await this.stop()
       throw error
@@ -117,8 +121,7 @@ export class Observer implements AsyncDisposable {
 
   /** Waits for running handlers, other than those that call it. The schedules stay for `start`. */
   async stop(): Promise<void> {
-    this.#isRunning = false
-    for (const schedule of this.#schedules) this.#end(schedule)
+    this.#endAll()
     const own = caller.getStore()
     if (own) this.#stoppers.add(own)
     await Promise.all(
@@ -156,7 +159,14 @@ export class Observer implements AsyncDisposable {
     schedule.watcher = undefined
   }
 
+  #endAll(): void {
+    this.#isRunning = false
+    for (const schedule of this.#schedules) this.#end(schedule)
+  }
+
   async #dispatch(schedule: Schedule, watcher: Watcher): Promise<void> {
+    // The events wait in the watcher meanwhile. A handler that ran sooner could act for a start that then fails.
+    await this.#started
     for await (const event of watcher) {
       for (const handler of [...schedule.handlers]) {
         for (const call of callsFor(handler, event)) {
