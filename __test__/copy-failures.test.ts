@@ -175,3 +175,27 @@ test('data is copied even if the file system calls all of it a hole', async (con
 test.for(['sha1', 'md5'] as const)('duplicates refuse %s', async (algorithm) => {
   await expect(findDuplicates(tree().root, { algorithm })).rejects.toThrow(TypeError)
 })
+
+test.for(['copy', 'mirror'])(
+  '%s keeps the metadata of a directory that it neither lists nor may open',
+  async (verb, context) => {
+    needs(context, 'Unix')
+    const t = tree({ 'from/shut/f': '' })
+    giveToNobody(t)
+    for (const mode of [0o311, 0o750]) {
+      fs.chmodSync(t.at('from/shut'), mode)
+      fs.utimesSync(t.at('from/shut'), mode, mode)
+      await inNode(
+        async ({ wp, root, verb, becomeNobody }) => {
+          becomeNobody()
+          await wp[verb](`${root}/from`, `${root}/to`, {
+            maxDepth: 1,
+            ...(verb === 'copy' && { ifExists: 'overwrite' }),
+          })
+        },
+        { root: t.root, verb },
+      )
+      expect(t.stat('to/shut')).toMatchObject({ mode: 0o40000 | mode, mtimeMs: mode * 1000 })
+    }
+  },
+)

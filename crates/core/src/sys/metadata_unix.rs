@@ -35,6 +35,7 @@ fn times(atime: i64, mtime: i64) -> Timestamps {
 }
 
 /// What holds extended attributes. A FIFO goes by its path, since opening it would wake whoever waits at its other end.
+/// So does a directory that can't be opened.
 #[derive(Clone, Copy)]
 enum Holder<'a> {
     Open(&'a File),
@@ -139,18 +140,22 @@ pub fn copy_metadata(from: &File, to: &File, stat: &Stat, foreign: ForeignAcl) -
 
 /// The same for what is no regular file. A link at `to` is never followed.
 pub fn copy_metadata_at(from: &[u8], to: &[u8], stat: &Stat, foreign: ForeignAcl) -> io::Result<Vec<MetadataLoss>> {
-    let mut losses = Vec::new();
     if stat.is_directory() {
         let flags = libc::O_DIRECTORY | libc::O_NOFOLLOW;
         let opened = OpenOptions::new().read(true).custom_flags(flags).open(path::os(to));
-        let copied = opened.and_then(|to| copy_metadata(&open_for_reading(from)?, &to, stat, foreign));
-        where_allowed(copied.map(|lost| losses = lost))?;
-        return Ok(losses);
+        match opened.and_then(|to| Ok((open_for_reading(from)?, to))) {
+            Ok((from, to)) => return copy_metadata(&from, &to, stat, foreign),
+            // A directory that may not be listed can't be opened, but its path still serves.
+            Err(error) => _ = where_allowed(Err(error))?,
+        }
     }
-    where_allowed(lchown(path::os(to), Some(stat.uid), Some(stat.gid)))?;
+    if !where_allowed(lchown(path::os(to), Some(stat.uid), Some(stat.gid)))? {
+        where_allowed(lchown(path::os(to), None, Some(stat.gid)))?;
+    }
+    let mut losses = Vec::new();
     if stat.kind != Kind::Symlink {
         let copied = copy_attributes(Holder::Path(from), Holder::Path(to), stat, foreign);
-        where_allowed(set_mode(to, copied.mode & 0o777))?;
+        where_allowed(set_mode(to, copied.mode & if stat.is_directory() { 0o7777 } else { 0o777 }))?;
         losses = copied.losses;
     }
     let dated = fs::utimensat(CWD, to, &times(stat.atime, stat.mtime), AtFlags::SYMLINK_NOFOLLOW);
