@@ -137,3 +137,19 @@ test('if the old file was compressed, the files that were rotated after it are s
   await has('3', '4')
   expect(errors[0]).toMatchObject({ code: 'ERR_LINES_MISSING' })
 })
+
+test.for(['app.2024-01-02.log', 'app-20240102.log', 'app-2024-01-02T10-00-00.000.log'])(
+  'from a position of an empty log, %s is read, and the log of another worker is not',
+  async (rotated) => {
+    const t = tree({ 'app.log': '' })
+    const first = tail(t.at('app.log'))
+    await first.ready
+    await first.close()
+    await expect.poll(() => Date.now() - t.stat('app.log').ctimeMs).toBeGreaterThan(25)
+    t.add({ [rotated]: '1\n', 'app-2.log': 'other\n', 'app-20401.log': 'other\n', 'app.log': '2\n' })
+    const lines = []
+    for await (const line of tail(t.at('app.log'), { from: first.position }))
+      if (lines.push(line) && line === '2') break
+    expect(lines).toEqual(['1', '2'])
+  },
+)

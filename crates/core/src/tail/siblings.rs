@@ -106,17 +106,17 @@ impl Siblings {
         };
         self.oldest_first(older.stat().id(), |file| {
             let name = without_compression(file.name());
-            name != older_name && pattern(name) == pattern(older_name) && self.is_rotated_name(name) && is_later(file)
+            let is_like_older = name != older_name && pattern(name) == pattern(older_name);
+            is_like_older && self.is_rotated_name(name, |_| true) && is_later(file)
         })
     }
 
-    /// The files that are named as the log is with a number or a date after that, and were written after `since`.
-    /// `app-2.log` is not among them, since it may be another program's log.
+    /// The files that were written after `since`, and are named as the log is with a number or a date after that, or
+    /// with a date before its extension. `app-2.log` is not among them, since it may be another program's log.
     pub fn rotated_since(&self, since: i64, log: FileId) -> Vec<&Sibling> {
         self.oldest_first(log, |file| {
             let name = without_compression(file.name());
-            let has_suffix = |log: &Vec<u8>| name.strip_prefix(log.as_slice()).is_some_and(is_counter);
-            file.stat.mtime > since && self.log_names.iter().any(has_suffix)
+            file.stat.mtime > since && self.is_rotated_name(name, starts_with_date)
         })
     }
 
@@ -131,12 +131,14 @@ impl Siblings {
         found
     }
 
-    /// As `app.log.1`, `app.log-20240131` and `app.2024-01-31.log` are for `app.log`.
-    fn is_rotated_name(&self, name: &[u8]) -> bool {
+    /// As `app.log.1`, `app.log-20240131` and `app.2024-01-31.log` are for `app.log`. A counter before the extension
+    /// must also pass `accepts_middle`.
+    fn is_rotated_name(&self, name: &[u8], accepts_middle: fn(&[u8]) -> bool) -> bool {
         self.log_names.iter().any(|log| {
             let (stem, extension) = split_extension(log);
             let middle = name.strip_prefix(stem).and_then(|rest| rest.strip_suffix(extension));
-            name.strip_prefix(log.as_slice()).is_some_and(is_counter) || middle.is_some_and(is_counter)
+            name.strip_prefix(log.as_slice()).is_some_and(is_counter)
+                || middle.is_some_and(|middle| is_counter(middle) && accepts_middle(middle))
         })
     }
 }
@@ -144,6 +146,13 @@ impl Siblings {
 /// A number, a date or a time, with its separators.
 fn is_counter(text: &[u8]) -> bool {
     text.iter().any(u8::is_ascii_digit) && text.iter().all(|byte| byte.is_ascii_digit() || b".-_:TZ".contains(byte))
+}
+
+/// Whether a counter's digits begin with a year of this century, a month and a day. A worker's number, a port and a
+/// process id are all shorter.
+fn starts_with_date(counter: &[u8]) -> bool {
+    let digits: Vec<u8> = counter.iter().copied().filter(u8::is_ascii_digit).collect();
+    matches!(digits[..], [b'2', b'0', _, _, b'0'..=b'1', _, b'0'..=b'3', _, ..])
 }
 
 /// The name with each run of digits replaced by one `0`.
