@@ -1,7 +1,14 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
 export { type CopyOptions, type CopyResult, copy, copySync, type MoveOptions, move, moveSync } from './src/copy.js'
-export { type DedupeOptions, type DedupeResult, dedupe, dedupeSync, type GroupToDedupe } from './src/dedupe.js'
+export {
+  DedupeAbortError,
+  type DedupeOptions,
+  type DedupeResult,
+  dedupe,
+  dedupeSync,
+  type GroupToDedupe,
+} from './src/dedupe.js'
 export { type DuplicateGroup, type DuplicateOptions, findDuplicates, findDuplicatesSync } from './src/duplicates.js'
 export {
   AbortError,

@@ -1,8 +1,8 @@
 import * as fs from 'node:fs'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { type DedupeOptions, dedupe, dedupeSync, findDuplicates } from 'watchpoint'
+import { AbortError, DedupeAbortError, type DedupeOptions, dedupe, dedupeSync, findDuplicates } from 'watchpoint'
 import { needsMounts, withMounts } from './support/mounts.js'
-import { cli, needs, node } from './support/processes.js'
+import { cli, cliPath, needs, node, start } from './support/processes.js'
 import { random, seeds } from './support/random.js'
 import { tree } from './support/tree.js'
 
@@ -147,6 +147,44 @@ test('dupes only says what it would do until --yes', async () => {
   expect([(await run('--remove', '--hardlink', '--yes')).code, (await run('--yes')).code]).toEqual([2, 2])
   expect(JSON.parse((await run('--remove', '--keep', 'newest', '--yes', '--json')).stdout).freedBytes).toBe(8)
   expect(t.list()).toEqual(['dir', 'new'])
+})
+
+describe('an abort', () => {
+  const PAIRS = 2000
+  const pairs = () => tree(Object.fromEntries(Array.from({ length: 2 * PAIRS }, (_, at) => [at, `${at % PAIRS}`])))
+  const gone = (t) => Array.from({ length: 2 * PAIRS }, (_, at) => t.at(`${at}`)).filter((path) => !fs.existsSync(path))
+  const pathsOf = ({ changed }) => changed.map(({ path }) => path).sort()
+
+  test.for([dedupe, dedupeSync])('of $name tells exactly which files are gone', async (run) => {
+    const [t, controller] = [pairs(), new AbortController()]
+    const groups = await findDuplicates(t.root)
+    const onProgress = ({ filesDone }) => filesDone > 0 && controller.abort('enough')
+    const call = async () => run(groups, { action: 'remove', signal: controller.signal, onProgress })
+    const error = await call().catch((thrown) => thrown)
+    expect(error).toBeInstanceOf(AbortError)
+    expect(error).toMatchObject({ name: 'AbortError', cause: 'enough', result: { skipped: [] } })
+    expect(error.result.changed.length).toBeGreaterThan(0)
+    expect(pathsOf(error.result)).toEqual(gone(t).sort())
+  })
+
+  test('before the start has an empty result', async () => {
+    const t = copies()
+    const call = dedupe([group(t, 'middle', 'new')], { action: 'remove', signal: AbortSignal.abort() })
+    await expect(call).rejects.toBeInstanceOf(DedupeAbortError)
+    await expect(call).rejects.toMatchObject({ result: { changed: [], skipped: [], freedBytes: 0 } })
+  })
+
+  test('of the command prints the files that are gone', async (context) => {
+    needs(context, 'Linux', 'strace')
+    const t = pairs()
+    // The signal comes with the tenth removal, and each later one is slow enough for it to arrive.
+    const injections = ['-e', 'inject=/^unlink:signal=SIGTERM:when=10', '-e', 'inject=fsync:delay_exit=20000']
+    const words = [cliPath, 'dupes', t.root, '--remove', '--yes', '--json', '--concurrency', '1']
+    const command = start('strace', ['-f', '-o', '/dev/null', ...injections, process.execPath, ...words])
+    expect(await command.ended).toMatchObject({ code: 143, stderr: '' })
+    expect(gone(t).length).toBeLessThan(PAIRS)
+    expect(pathsOf(command.json()[0])).toEqual(gone(t).sort())
+  })
 })
 
 test.for(seeds(12))('with concurrent writes, no content is lost: seed %i', async (seed, context) => {

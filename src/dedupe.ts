@@ -2,7 +2,7 @@
 
 import * as check from './checks.js'
 import type { DuplicateGroup } from './duplicates.js'
-import { CopyError } from './errors.js'
+import { AbortError, CopyError } from './errors.js'
 import type { JsDedupeResult, SuspectsInput } from './native/binding.js'
 import { Job } from './native/job.js'
 import { native } from './native/load.js'
@@ -33,6 +33,33 @@ export interface DedupeResult {
   skipped: { path: string; reason: string }[]
   /** A file counts only when its last name goes, and without the blocks that it shared already. */
   freedBytes: number
+}
+
+/** The {@link AbortError} of `dedupe`, which tells what was done before the work stopped. */
+export class DedupeAbortError extends AbortError {
+  /** A path that is in neither of its lists is as it was. */
+  readonly result: DedupeResult
+
+  constructor(cause: unknown, result: DedupeResult) {
+    super(cause)
+    this.result = result
+  }
+}
+
+/** Keeps the result that the core sends after a cancel, and adds it to the error of an abort. */
+class PartialResult {
+  #result: DedupeResult = { changed: [], skipped: [], freedBytes: 0 }
+
+  of(job: Job<JsDedupeResult>): Job<JsDedupeResult> {
+    job.discard = (result) => {
+      this.#result = result
+    }
+    return job
+  }
+
+  addTo(error: unknown): unknown {
+    return error instanceof AbortError ? new DedupeAbortError(error.cause, this.#result) : error
+  }
 }
 
 const actionCheck = check.oneOf('hardlink', 'reflink', 'remove')
@@ -88,7 +115,12 @@ export async function dedupe<Group extends GroupToDedupe>(
   groups: readonly Group[],
   options: DedupeOptions<Group>,
 ): Promise<DedupeResult> {
-  return start(groups, options).result()
+  const partial = new PartialResult()
+  try {
+    return await partial.of(start(groups, options)).result()
+  } catch (error) {
+    throw partial.addTo(error)
+  }
 }
 
 /** The blocking form of {@link dedupe}. */
@@ -96,5 +128,10 @@ export function dedupeSync<Group extends GroupToDedupe>(
   groups: readonly Group[],
   options: DedupeOptions<Group>,
 ): DedupeResult {
-  return start(groups, options).resultSync()
+  const partial = new PartialResult()
+  try {
+    return partial.of(start(groups, options)).resultSync()
+  } catch (error) {
+    throw partial.addTo(error)
+  }
 }

@@ -1,7 +1,15 @@
 // `watchpoint dupes`: listing duplicates, and acting on them. It changes nothing without `--yes`.
 
 import { type Command, InvalidArgumentError, Option } from 'commander'
-import { type DedupeOptions, type DuplicateGroup, type DuplicateOptions, dedupe, findDuplicates } from '../../index.js'
+import {
+  DedupeAbortError,
+  type DedupeOptions,
+  type DedupeResult,
+  type DuplicateGroup,
+  type DuplicateOptions,
+  dedupe,
+  findDuplicates,
+} from '../../index.js'
 import { type JsonFlag, UsageError, withConcurrency, withFilters, withJson } from './arguments.js'
 import { fail, jsonLine, paint, print, printEach, showPath } from './output.js'
 import { counted, progressBar, readableSize } from './progress.js'
@@ -38,8 +46,22 @@ const WORDING = {
   remove: { planned: 'would remove', done: 'removed', relation: 'a copy of' },
 }
 
-async function act(groups: DuplicateGroup[], options: DedupeOptions, { json }: JsonFlag): Promise<void> {
-  const result = await dedupe(groups, { ...options, signal: interruption(), onProgress: progressBar() })
+async function act(groups: DuplicateGroup[], options: DedupeOptions, flags: JsonFlag): Promise<void> {
+  try {
+    const result = await dedupe(groups, { ...options, signal: interruption(), onProgress: progressBar() })
+    await printResult(result, options, flags)
+  } catch (error) {
+    if (error instanceof DedupeAbortError) {
+      // The signal decides the exit code, also if a file was skipped.
+      const { exitCode } = process
+      await printResult(error.result, options, flags)
+      process.exitCode = exitCode
+    }
+    throw error
+  }
+}
+
+async function printResult(result: DedupeResult, options: DedupeOptions, { json }: JsonFlag): Promise<void> {
   for (const { path, reason } of result.skipped) fail(new Error(`skipped '${showPath(path)}': ${reason}`))
   if (json) return print(jsonLine(result))
   const { planned, done, relation } = WORDING[options.action]

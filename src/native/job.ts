@@ -38,7 +38,7 @@ export class Job<T> {
   #hasEnded = false
   #failure: { error: unknown } | undefined
   #arrival: Promise<void> | undefined
-  /** Gets the items that come after a cancel, if they hold something that must be given back. */
+  /** Gets the items that come after a cancel, if they hold something that must be given back or told. */
   discard: ((item: T) => void) | undefined
 
   /** If the signal has fired, it throws and nothing is started. */
@@ -180,7 +180,12 @@ export class Job<T> {
 
   resultSync(): T {
     const item = this.nextSync()
-    this.nextSync()
+    try {
+      this.nextSync()
+    } catch (error) {
+      if (item !== DONE) this.discard?.(item)
+      throw error
+    }
     return item as T
   }
 }

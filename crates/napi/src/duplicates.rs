@@ -118,7 +118,7 @@ impl From<Outcome> for JsDedupeResult {
 pub fn dedupe(input: DedupeInput) -> Result<Channel<JsDedupeResult>> {
     let actions = [("hardlink", Action::HardLink), ("reflink", Action::Reflink), ("remove", Action::Remove)];
     let rules = [("oldest", &Keep::Oldest), ("newest", &Keep::Newest), ("shortestPath", &Keep::ShortestPath)];
-    let rule = choose(input.keep.as_deref().unwrap_or("oldest"), &rules)?;
+    let rule = input.keep.map(|name| choose(&name, &rules)).transpose()?.cloned().unwrap_or_default();
     let convert = |group: SuspectsInput| Suspects {
         files: group.files.iter().map(JsPath::split).collect(),
         keep: group.kept.map_or_else(|| rule.clone(), |kept| Keep::Path(kept.0)),

@@ -8,7 +8,7 @@ use hashbrown::{HashMap, HashSet};
 use super::replace::{Attempt, Opened, Refusal, Verified};
 use super::sharing::SharedBlocks;
 use crate::alias::{Aliases, Identity};
-use crate::error::{Context, Result};
+use crate::error::{ABORTED, Context, Result};
 use crate::hash::Reader;
 use crate::job::Job;
 use crate::pool;
@@ -24,9 +24,10 @@ pub enum Action {
 }
 
 /// Which file of a group stays as it is. Among equals, the first does.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub enum Keep {
     /// By mtime.
+    #[default]
     Oldest,
     Newest,
     ShortestPath,
@@ -66,6 +67,7 @@ pub struct Outcome {
     pub freed_bytes: u64,
 }
 
+/// When the job is cancelled it still returns what it has done, since files are gone that the caller must hear of.
 pub fn dedupe(job: &Job, groups: &[Suspects], options: DedupeOptions) -> Result<Outcome> {
     let meter = Meter::new(job, options.effort.progress);
     let names = || groups.iter().flat_map(|group| group.files.iter().flatten());
@@ -76,11 +78,15 @@ pub fn dedupe(job: &Job, groups: &[Suspects], options: DedupeOptions) -> Result<
 
     let aliases = Aliases::default();
     let mut outcomes: Vec<Outcome> = groups.iter().map(|_| Outcome::default()).collect();
-    pool::run(threads, groups.iter().zip(&mut outcomes).collect(), |reader: &mut Reader, (group, outcome), _| {
+    let tasks = groups.iter().zip(&mut outcomes).collect();
+    let ran = pool::run(threads, tasks, |reader: &mut Reader, (group, outcome), _| {
         let work = GroupWork { options, meter: &meter, aliases: &aliases, reader, names_gone: HashMap::new() };
         work.run(group, outcome)
-    })?;
-    meter.finish();
+    });
+    if !job.is_cancelled() {
+        ran?;
+        meter.finish();
+    }
 
     let mut total = Outcome::default();
     for mut outcome in outcomes {
@@ -134,17 +140,19 @@ impl GroupWork<'_> {
             // A reflink changes the file itself, and so serves all its names.
             let count = if self.options.action == Action::Reflink { 1 } else { names.len() };
             for name in names.iter().take(count).filter(|name| seen.insert(*name)) {
+                self.meter.job.check()?;
                 let attempt = match &flush_failure {
                     Some(error) => Err(Refusal::KeptUnusable(Box::new(error.clone().into()))),
                     None => self.act(kept, name, &mut blocks),
                 };
-                self.meter.job.check()?;
                 self.meter.advance(name, 1, 0);
                 match attempt {
                     Ok(freed_bytes) => {
                         outcome.freed_bytes = outcome.freed_bytes.saturating_add(freed_bytes);
                         outcome.changed.push(Changed { path: name.clone(), kept: kept.to_vec() });
                     }
+                    // A comparison that was cut short has left the file as it was, like those that were not reached.
+                    Err(Refusal::Failed(error)) if error.code == ABORTED => return Err(error),
                     Err(refusal) => outcome.skipped.push(Skipped { path: name.clone(), reason: refusal.to_string() }),
                 }
             }
