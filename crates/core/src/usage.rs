@@ -115,7 +115,7 @@ fn scan(root: &[u8], options: &UsageOptions, meter: &Meter) -> Result<Vec<Tally>
     let scanner = Scanner { filter: Arc::clone(&options.filter), stat: true };
     let work =
         Work { job: meter.job, threads: options.effort.scan_threads(), problem: &|error| meter.job.problem(error) };
-    let follows_links = options.filter.options.follow_symlinks;
+    let follows_links = options.filter.options().follow_symlinks;
     let visit = |tally: &mut Tally, scope: &Scope, full: &[u8], found: &Found| {
         let Some(stat) = &found.stat else { return Ok(()) };
         let amounts = Amounts::of(stat);

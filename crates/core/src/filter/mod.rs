@@ -75,7 +75,7 @@ pub(crate) struct Lists {
 
 #[derive(Default)]
 pub struct Filter {
-    pub options: FilterOptions,
+    options: FilterOptions,
     lists: Lists,
     callbacks: Option<Callbacks>,
     /// The root of another tree, which is read in the place of the one that is scanned.
@@ -96,6 +96,10 @@ impl Filter {
             despite_gitignore: compile("despiteGitignore", &options.despite_gitignore)?,
         };
         Ok(Arc::new(Self { options, lists, callbacks: None, counterpart: None, failure: OnceLock::new() }))
+    }
+
+    pub fn options(&self) -> &FilterOptions {
+        &self.options
     }
 
     /// The same filter, with other matchers of the host among its globs, or none.

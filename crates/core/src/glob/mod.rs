@@ -174,18 +174,18 @@ impl Run<'_> {
 
     fn scanner(&self, lists: Lists) -> Scanner {
         let filter = &self.options.filter;
-        Scanner { filter: filter.derive(filter.options.clone(), lists), stat: false }
+        Scanner { filter: filter.derive(filter.options().clone(), lists), stat: false }
     }
 
     /// The ignore rules that reach a directory. `None` if git's rules or the host's matchers leave out that directory,
     /// or one on the way to it from the working directory.
     fn rules_on_way_to(&self, directory: &[u8]) -> Result<Option<Rules>> {
         let (filter, cwd) = (&self.options.filter, &self.plan.cwd);
-        if !filter.options.gitignore && !filter.has_callbacks() {
+        if !filter.options().gitignore && !filter.has_callbacks() {
             return Ok(Some(Rules::default()));
         }
         // A link that a pattern names is always followed.
-        let options = FilterOptions { follow_symlinks: true, max_depth: None, ..filter.options.clone() };
+        let options = FilterOptions { follow_symlinks: true, max_depth: None, ..filter.options().clone() };
         let scanner = Scanner { filter: filter.derive(options, Lists::default()), stat: false };
         let mut report = |error| (self.work.problem)(error);
         let Some(way) = path::below(cwd, directory) else {

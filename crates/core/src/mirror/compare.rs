@@ -46,7 +46,7 @@ pub fn compare(job: &Job, a: &[u8], b: &[u8], options: &CompareOptions) -> Resul
     if roots.destination_stat.is_none() {
         return Err(Error::new("ENOENT", "compare", b, "no such file or directory"));
     }
-    let destination_links = if filter.options.follow_symlinks { Links::Follow } else { Links::Keep };
+    let destination_links = if filter.options().follow_symlinks { Links::Follow } else { Links::Keep };
     let scan = Scan { roots: &roots, filter, destination_links, alike_files: AlikeFiles::when_comparing(options.by) };
     let trees = scan.run(options.effort.scan_threads(), &meter)?;
     let mut clocks = Clocks::default();
@@ -69,7 +69,7 @@ pub fn compare(job: &Job, a: &[u8], b: &[u8], options: &CompareOptions) -> Resul
         job.problem(one.error);
     }
     meter.finish();
-    Ok(differences(&pairs, filter.options.max_depth))
+    Ok(differences(&pairs, filter.options().max_depth))
 }
 
 fn differences(pairs: &[Pair], max_depth: Option<u32>) -> Vec<Difference> {

@@ -190,7 +190,7 @@ impl<'a> Planner<'a> {
             }
             let Some(there) = pair.destination.as_ref().map(|node| &node.stat) else { continue };
             // Its target may be on a disk that is not mounted just now, so the copy of that target must stay.
-            let is_unfollowed_link = self.request.filter.options.follow_symlinks
+            let is_unfollowed_link = self.request.filter.options().follow_symlinks
                 && pair.source.as_ref().is_some_and(|source| source.stat.kind == Kind::Symlink);
             let (code, cause) = match actions[place] {
                 Action::Copy if is_unfollowed_link && there.kind != Kind::Symlink => (

@@ -59,7 +59,7 @@ fn spare_ignored(roots: &Roots, filter: &Filter, pairs: &mut [Pair], extras: &[u
 fn is_in_source(roots: &Roots, filter: &Filter, aliases: &Aliases, pair: &Pair) -> bool {
     let relative = &pair.path;
     let is_other_type = |kind| {
-        let may_stand_for_it = kind == Kind::Symlink && filter.options.follow_symlinks;
+        let may_stand_for_it = kind == Kind::Symlink && filter.options().follow_symlinks;
         !may_stand_for_it && pair.destination.as_ref().is_some_and(|node| node.stat.kind != kind)
     };
     match sys::stat(&roots.in_source(relative), Links::Keep) {

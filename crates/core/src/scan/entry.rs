@@ -86,7 +86,7 @@ impl Entry<'_> {
         if self.scope.depth >= self.scope.max_depth {
             return Ok(None);
         }
-        let follows_links = filter.options.follow_symlinks;
+        let follows_links = filter.options().follow_symlinks;
         // Judging by the listing spares the `stat` of whatever is filtered out.
         let listed_kind = self.listed_kind.filter(|&kind| !(follows_links && kind == Kind::Symlink));
         let listed_verdict = listed_kind.map(|kind| self.judge(filter, kind));

@@ -58,7 +58,7 @@ pub struct Scanner {
 impl Scanner {
     /// The scope of a root that is a directory.
     pub fn root(&self, root: &[u8], problem: &mut dyn FnMut(Error)) -> Scope {
-        let options = &self.filter.options;
+        let options = self.filter.options();
         let rules = options.gitignore.then(|| Rules::above(root, options.global_excludes.as_ref(), problem));
         Scope {
             path: root.to_vec(),
@@ -77,7 +77,7 @@ impl Scanner {
 
     /// Adds the directory's own ignore rules to its scope. It comes before [`Self::list`].
     pub fn enter(&self, scope: &mut Scope, problem: &mut dyn FnMut(Error)) {
-        let options = &self.filter.options;
+        let options = self.filter.options();
         if options.gitignore {
             // A root that is a repository has met the same files in `root`, which has reported them.
             let own_file = path::join(&scope.path, gitignore::FILE_NAME);

@@ -166,7 +166,7 @@ pub fn scan(
     let walk = WalkDirGeneric::<State>::new(path::os(root))
         .sort(true)
         .skip_hidden(false)
-        .follow_links(scanner.filter.options.follow_symlinks)
+        .follow_links(scanner.filter.options().follow_symlinks)
         // A pool of its own: on a shared one jwalk gives up after a busy second.
         .parallelism(match work.threads.usual() {
             1 => Parallelism::Serial,

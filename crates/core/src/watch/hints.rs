@@ -115,7 +115,7 @@ impl<'a> HintReader<'a> {
         // listing reads them, and finds out if the rules have changed.
         let changes_repository = *hint.name == *gitignore::GIT_NAME
             && (hint.has(Mask::NAME_CHANGED) || hint.has(Mask::MODIFY) && !hint.has(Mask::IS_DIRECTORY));
-        if self.index.filter().options.gitignore && (*hint.name == *gitignore::FILE_NAME || changes_repository) {
+        if self.index.filter().options().gitignore && (*hint.name == *gitignore::FILE_NAME || changes_repository) {
             self.dirty.rescan(directory, Depth::Shallow);
             self.note_activity(directory, &hint.name, hint);
         }
@@ -166,7 +166,7 @@ impl<'a> HintReader<'a> {
         };
         let full = path::join(&scope.path, &hint.name);
         let skips = |is_directory| filter.judge(&scope.rules, &full, scope.root_length, is_directory) == Verdict::Skip;
-        let is_type_known = self.source.is_exact() && !filter.options.follow_symlinks;
+        let is_type_known = self.source.is_exact() && !filter.options().follow_symlinks;
         if is_type_known { skips(hint.has(Mask::IS_DIRECTORY)) } else { skips(true) && skips(false) }
     }
 

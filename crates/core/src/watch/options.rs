@@ -110,7 +110,7 @@ impl WatchOptions {
 
     /// How many levels below a root are watched.
     pub(super) fn max_depth(&self, recursion: Recursion) -> u32 {
-        let by_filter = self.filter.options.max_depth.unwrap_or(u32::MAX);
+        let by_filter = self.filter.options().max_depth.unwrap_or(u32::MAX);
         if recursion == Recursion::Recursive { by_filter } else { by_filter.min(1) }
     }
 

@@ -54,7 +54,7 @@ pub type Expectations = BTreeMap<Vec<u8>, Expected>;
 /// It is `None` where only a full scan can tell what to do: for a file with other names, which have to be found, and
 /// where the destination has a name in another spelling.
 pub fn look(roots: &Roots, aliases: &Aliases, filter: &Filter, expected: &Expectations) -> Option<Trees> {
-    let links = if filter.options.follow_symlinks { Links::Follow } else { Links::Keep };
+    let links = if filter.options().follow_symlinks { Links::Follow } else { Links::Keep };
     let mut all: BTreeSet<&[u8]> = BTreeSet::new();
     for mut above in expected.keys().map(Vec::as_slice) {
         while !above.is_empty() && all.insert(above) {

@@ -203,7 +203,7 @@ impl<'a> Pass<'a> {
         let (full, name, parent) = (index.tree().path(id), node.name().into(), node.parent());
         let is_nested_repository =
             parent.is_some() && node.directory().is_some_and(|own| own.rules().is_repository_root(&full));
-        let options = &index.filter().options;
+        let options = index.filter().options();
         let mut file_stat = None;
         if options.gitignore && (parent.is_none() || is_nested_repository) {
             let dependencies = || gitignore::outer_paths(&full, options.global_excludes.as_ref());
