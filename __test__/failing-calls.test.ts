@@ -1,9 +1,9 @@
-// What `dedupe` and `mirror` do when a system call fails at the worst moment. strace makes it fail.
+// What `copy`, `dedupe` and `mirror` do when a system call fails at the worst moment. strace makes it fail.
 
 import * as fs from 'node:fs'
 import { expect, test } from 'vitest'
 import { mirror } from 'watchpoint'
-import { inNode, needs } from './support/processes.js'
+import { inNode, needs, node } from './support/processes.js'
 import { tree } from './support/tree.js'
 
 const failing = (...injections) => ({
@@ -54,4 +54,13 @@ test('where a mirror cannot link two names, each still gets the new mode', async
   await inNode(({ wp, from, to }) => wp.mirrorSync(from, to), paths, failing('/^link(at)?$:error=EPERM'))
   expect(t.stat('to/a').ino).not.toBe(t.stat('to/b').ino)
   expect(['to/a', 'to/b'].map((name) => t.stat(name).mode & 0o777)).toEqual([0o600, 0o600])
+})
+
+test('a copy warns if the attributes of its source cannot be listed', async (context) => {
+  needs(context, 'Linux', 'strace')
+  const t = tree({ from: 'content' })
+  const paths = { from: t.at('from'), to: t.at('to') }
+  const copying = node(({ wp, from, to }) => wp.copy(from, to), paths, failing('flistxattr:error=EIO'))
+  expect(await copying.ended).toMatchObject({ code: 0, stderr: expect.stringContaining('WARN_METADATA_LOST') })
+  expect(t.read('to')).toBe('content')
 })

@@ -1,8 +1,11 @@
 // What `hashFiles` takes, and the algorithms that are there for published lists.
 
 import { createHash, randomBytes } from 'node:crypto'
+import { truncateSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { hashFile, hashFiles, hashFilesSync, walk, walkSync } from 'watchpoint'
+import { needs } from './support/processes.js'
+import { isOpen } from './support/tailing.js'
 import { collect, tree } from './support/tree.js'
 
 test.for(['sha512', 'sha1', 'md5'] as const)("%s agrees with Node's", async (algorithm) => {
@@ -56,4 +59,16 @@ test("a source's error ends the loop after the results before it", async () => {
 test('a bad path late in a long array fails the loop before any result', async () => {
   const paths = [...Array(5000).fill(tree({ a: '' }).at('a')), '']
   await expect(hashFiles(paths).next()).rejects.toThrow('must be a non-empty string')
+})
+
+test('a loop that is left while a long array is being sent has closed its files', async (context) => {
+  needs(context, 'Linux')
+  const t = tree({ huge: '' })
+  truncateSync(t.at('huge'), 2 ** 40)
+  const loop = hashFiles(Array(500_000).fill(t.at('huge')))
+  const first = loop.next()
+  while (!isOpen(t.at('huge'))) await new Promise(setImmediate)
+  await loop.return()
+  expect(isOpen(t.at('huge'))).toBe(false)
+  expect(await first).toEqual({ done: true, value: undefined })
 })
