@@ -2,7 +2,7 @@
 
 import * as fs from 'node:fs'
 import { beforeEach, expect, onTestFinished, test } from 'vitest'
-import { watch } from 'watchpoint'
+import { Watchpoint, WatchpointHandler, watch, watchSync } from 'watchpoint'
 import { inNode, needs, resources } from './support/processes.js'
 import { collect, files, tree, watching } from './support/tree.js'
 
@@ -80,4 +80,38 @@ test('each of many adds fails or succeeds by itself, and files that share a dire
   t.move('saved', 'up/d/e')
   t.write('up/d/b')
   expect(await changes()).toEqual(['created up/d/b', 'modified up/d/e'])
+})
+
+test('a write that only an earlier watcher could see is not reported to a later watcher, or for a later root', async () => {
+  const t = tree({ f: '' })
+  await watching(t)
+  const withoutRoots = watchSync([])
+  onTestFinished(() => withoutRoots.close())
+  for (let round = 0; round < 50; round++) {
+    t.append('f')
+    const later = watchSync(t.root)
+    const events = later.drain()
+    later.close()
+    t.append('f')
+    withoutRoots.add(t.at('f'))
+    events.push(...withoutRoots.drain())
+    withoutRoots.remove(t.at('f'))
+    expect(t.lines(events)).toEqual([])
+  }
+})
+
+test('the changes of a watchpoint leave out those that only an earlier watcher could see', async () => {
+  const t = tree()
+  await watching(t)
+  const points = new WatchpointHandler(['early', 'late'].map((key) => new Watchpoint(key, t.root)))
+  for (let round = 0; round < 50; round++) {
+    points.create('early')
+    points.remove('early')
+    const changes = points.changes()
+    const first = changes.next()
+    points.create('late')
+    expect((await first).value).toMatchObject({ key: 'late', exists: true })
+    await changes.return()
+    points.remove('late')
+  }
 })

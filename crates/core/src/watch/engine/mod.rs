@@ -318,6 +318,8 @@ impl Engine {
             let max_depth = self.options.max_depth(request.recursion.unwrap_or(self.options.recursion));
             request.paths.iter().map(move |path| NewRoot { path, max_depth, reporting })
         });
+        // What is queued for other watchers of the same directories happened before these roots were added.
+        self.pipeline.source().flush();
         let added = self.pipeline.add_roots(&self.output, roots)?;
         self.finish_adding(&added)?;
         Ok(results)

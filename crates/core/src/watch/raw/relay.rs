@@ -83,7 +83,11 @@ impl<'a> Relay<'a> {
 
     fn execute(&mut self, Command { change, paths, reply }: Command) {
         match change {
-            RootChange::Add => reply.reply(self.trees.add_roots(&paths)),
+            RootChange::Add => {
+                // What is queued for other watchers of the same directories happened before these roots were added.
+                self.source.flush();
+                reply.reply(self.trees.add_roots(&paths));
+            }
             RootChange::Remove => {
                 self.trees.remove_roots(&paths);
                 self.handovers.forget(&paths);

@@ -76,6 +76,8 @@ impl Instance {
     }
 
     pub fn subscribe(&self, subscriber: SubscriberId, inbox: &Arc<Inbox>, latency: Latency) {
+        // Events are routed when they are read, so those still queued would reach a newcomer to the same directory.
+        self.read_queued();
         self.routes.lock().subscribe(subscriber, Arc::clone(inbox));
         self.low_latency_subscribers.fetch_add(usize::from(latency == Latency::Lowest), Ordering::Relaxed);
     }
