@@ -9,10 +9,11 @@ use std::time::{Duration, Instant};
 
 use super::file::LogFile;
 use super::log::{Content, Log, Read, Source};
+use super::missed::{Gap, KnownFiles};
 use super::output::Output;
 use super::position::{Position, Role};
 use super::rotated::{KEEP_DELETED, Rotated, WriterCheck};
-use super::siblings::{Search, Siblings};
+use super::siblings::{Look, Search, Siblings};
 use super::splitter::Lines;
 use super::start::{Opened, TailOptions};
 use crate::error::{Error, Result, optional};
@@ -53,6 +54,9 @@ pub struct Follower<'a> {
     rotated: Vec<Rotated>,
     /// The file that had the log's name at the last look.
     named: Option<FileId>,
+    known: KnownFiles,
+    /// Set from a rotation until the files that it may have hidden are queued.
+    gap: Option<Gap>,
     unreadable_since: Option<Instant>,
     /// Of the current file, once it has been deleted.
     deleted_check: Option<WriterCheck>,
@@ -66,13 +70,21 @@ fn is_gone_from_server(error: &Error) -> bool {
 
 impl<'a> Follower<'a> {
     /// Sends the first event, which tells the host that the tail is ready.
-    pub fn new(options: &'a TailOptions, output: &'a Output<'a>, opened: Opened) -> Result<Self> {
+    pub fn new(
+        options: &'a TailOptions,
+        output: &'a Output<'a>,
+        mut known: KnownFiles,
+        opened: Opened,
+    ) -> Result<Self> {
+        known.add(opened.queue.iter().chain(&opened.rotated));
         let mut follower = Self {
             options,
             output,
+            named: opened.queue.back().map(|log| log.file().stat().id()),
             queue: opened.queue,
             rotated: opened.rotated.into_iter().map(Rotated::new).collect(),
-            named: None,
+            known,
+            gap: None,
             unreadable_since: None,
             deleted_check: None,
             has_sent_unfinished: false,
@@ -106,7 +118,7 @@ impl<'a> Follower<'a> {
         if self.queue.back().is_none_or(|log| log.file().is_remote()) {
             uncached::revalidate_name(path);
         }
-        self.named = sys::stat(path, Links::Follow).ok().map(|stat| stat.id());
+        self.set_named(sys::stat(path, Links::Follow).ok().map(|stat| stat.id()));
         if self.queue.front().is_some_and(|log| log.is_content_of(self.named)) {
             // The name has come back, or never left.
             self.forget_empty_logs();
@@ -128,7 +140,7 @@ impl<'a> Follower<'a> {
             return Ok(());
         }
         self.warn_if_rotation_is_hidden(&log);
-        self.named = id;
+        self.set_named(id);
         self.queue.push_back(log);
         if self.queue.len() == 1 {
             self.observe_queue()?;
@@ -136,6 +148,13 @@ impl<'a> Follower<'a> {
         }
         self.retire_skipped_logs();
         Ok(())
+    }
+
+    fn set_named(&mut self, named: Option<FileId>) {
+        if std::mem::replace(&mut self.named, named) != named {
+            let since = self.queue.back().map_or(i64::MIN, Log::last_write);
+            self.gap.get_or_insert(Gap { since, source: Source::Original });
+        }
     }
 
     fn warn_if_rotation_is_hidden(&self, log: &Log) {
@@ -181,9 +200,57 @@ impl<'a> Follower<'a> {
 
     /// Looks at every queued log, also while the host is behind, so that a copy is opened before it is compressed.
     fn observe_queue(&mut self) -> Result<()> {
+        self.observe_logs()?;
+        if let Some(gap) = self.gap.take() {
+            self.queue_missed_files(gap);
+        }
+        Ok(())
+    }
+
+    /// Queues the files that have been the log during `gap`, before the one that is the log now.
+    fn queue_missed_files(&mut self, gap: Gap) {
+        let newest = self.queue.back().filter(|log| log.is_content_of(self.named) && log.offset() == 0);
+        let place = self.queue.len() - usize::from(newest.is_some());
+        let earlier: Vec<&Log> = self.rotated.iter().map(|old| &old.log).chain(self.queue.range(..place)).collect();
+        let find_missed = |siblings: &Siblings| self.known.find_missed(siblings, gap, &earlier, newest);
+        let Look { found: missed, is_sure } =
+            Siblings::look_when_still(&self.options.path, Search::LikeNames, find_missed);
+        self.known = missed.known;
+        if !is_sure {
+            let cause = "lines may be missing: it is rotated faster than its directory can be listed";
+            self.output.report_missing_lines(&self.options.path, cause);
+        }
+        for path in &missed.unreadable {
+            self.output.report_unreadable_rotation(&self.options.path, path);
+        }
+        if missed.files.is_empty() {
+            return;
+        }
+        let as_log = |file| match newest {
+            Some(newest) if gap.source == Source::Copy => newest.predecessor_in(file),
+            _ => Log::new(file, self.options.encoding),
+        };
+        let logs: Vec<Log> = missed.files.into_iter().map(as_log).collect();
+        for mut log in logs.into_iter().rev() {
+            // This gives its position a fingerprint. An error comes again at the next look, which deals with it.
+            let _ = log.observe();
+            self.queue.insert(place, log);
+        }
+        if place == 0 {
+            self.send_moved();
+        }
+    }
+
+    fn observe_logs(&mut self) -> Result<()> {
         let mut index = 0;
         while let Some(log) = self.queue.get_mut(index) {
-            match log.observe() {
+            let (was_empty, before, since) = (!log.has_content(), *log.file().stat(), log.last_write());
+            let content = log.observe();
+            // An empty log may have been filled, copied and truncated, which no sample would show.
+            if was_empty && log.is_content_of(self.named) && !log.file().stat().same_content(&before) {
+                self.gap.get_or_insert(Gap { since, source: Source::Copy });
+            }
+            match content {
                 Ok(Content::Intact) => index += 1,
                 Ok(Content::Truncated) => self.handle_truncation(index)?,
                 Err(error) if is_gone_from_server(&error) => self.handle_remote_deletion(index),
@@ -204,8 +271,12 @@ impl<'a> Follower<'a> {
         let log = &mut self.queue[index];
         // New content in a copy, or in a file that has lost the name, is a later copy and not the log's.
         let successor = (log.source() == Source::Original).then(|| log.successor());
+        if successor.is_some() {
+            self.gap.get_or_insert(Gap { since: log.last_write(), source: Source::Copy });
+        }
         let search = if log.unread() > 0 { Search::AnyName } else { Search::LikeNames };
-        let copy = Siblings::list(&self.options.path, search).find_copy(log.fingerprint(), log.since());
+        let find_copy = |siblings: &Siblings| siblings.find_copy(log.fingerprint(), log.since());
+        let copy = Siblings::look_when_still(&self.options.path, search, find_copy).found;
         match copy.filter(|copy| copy.stat().id() != log.file().stat().id()) {
             Some(copy) => log.continue_in(copy)?,
             None => log.mark_lost(),
@@ -220,13 +291,24 @@ impl<'a> Follower<'a> {
             && let Some(later) = self.queue.remove(index)
         {
             self.queue[index - 1].absorb_loss(&later);
-            return self.observe_queue();
+            return self.observe_logs();
         }
         Ok(())
     }
 
     /// Says whether there may be more to do at once.
     fn read_current(&mut self) -> Result<bool> {
+        // The log's first bytes need a look before they are read, since a rotation may have come before them. A file
+        // that still seems empty after that is one of the kernel's, which claim to be.
+        if let Some(log) = self.current_while_empty() {
+            if log.file().read(0, 1).is_ok_and(|first| first.is_empty()) {
+                return Ok(false);
+            }
+            self.observe_queue()?;
+            if self.current_while_empty().is_none() {
+                return Ok(true);
+            }
+        }
         // This is asked before the last read, so that no line falls between the two.
         let is_over = self.current_is_over();
         let Some(log) = self.queue.front_mut() else { return Ok(false) };
@@ -239,6 +321,10 @@ impl<'a> Follower<'a> {
             Err(error) => return Err(error),
         }
         Ok(true)
+    }
+
+    fn current_while_empty(&self) -> Option<&Log> {
+        self.queue.front().filter(|log| self.queue.len() == 1 && !log.has_content() && log.is_content_of(self.named))
     }
 
     fn current_is_over(&mut self) -> bool {

@@ -50,8 +50,12 @@ pub struct Log {
     seen: Sample,
     /// The first sample that was not empty. It identifies content of which nothing has been read yet.
     first_seen: Sample,
+    /// Its first bytes, which every copy has, even one that is too short for the samples.
+    head: Vec<u8>,
     /// The file's mtime when this content was first seen. A copy of it can't be older.
     since: i64,
+    /// The file's mtime when this content was last seen to grow.
+    last_write: i64,
     last_growth: Instant,
     /// Bytes of later content that were lost too, and are reported with this one's.
     also_lost: u64,
@@ -67,12 +71,14 @@ impl Log {
     fn with_splitter(file: LogFile, splitter: Splitter) -> Self {
         Self {
             since: file.stat().mtime,
+            last_write: file.stat().mtime,
             file,
             source: Source::Original,
             splitter,
             read: Sample::default(),
             seen: Sample::default(),
             first_seen: Sample::default(),
+            head: Vec::new(),
             last_growth: Instant::now(),
             also_lost: 0,
             has_reported_invalid: false,
@@ -85,6 +91,11 @@ impl Log {
             has_reported_invalid: self.has_reported_invalid,
             ..Self::with_splitter(self.file.clone(), self.splitter.restarted())
         }
+    }
+
+    /// An earlier content of this one's file, of which only `copy` is left.
+    pub fn predecessor_in(&self, copy: LogFile) -> Self {
+        Self { source: Source::Copy, ..Self::with_splitter(copy, self.splitter.restarted()) }
     }
 
     pub fn file(&self) -> &LogFile {
@@ -102,6 +113,29 @@ impl Log {
 
     pub fn since(&self) -> i64 {
         self.since
+    }
+
+    pub fn last_write(&self) -> i64 {
+        self.last_write
+    }
+
+    /// Whether `other` holds this content, or the start of it.
+    pub fn is_copied_to(&self, other: &LogFile) -> bool {
+        let Ok(Some(its_end)) = other.sample_before(other.stat().size) else { return false };
+        let holds = |file: &LogFile, sample| file.has_sample(sample).unwrap_or(false);
+        if its_end.end() == 0 || !other.read(0, self.head.len()).is_ok_and(|start| self.head.starts_with(&start)) {
+            return false;
+        }
+        // The samples are checked last, so that a truncation in the midst of this is noticed.
+        if self.source != Source::Lost {
+            if holds(&self.file, &its_end) {
+                return true;
+            }
+            if holds(&self.file, &self.seen) {
+                return false;
+            }
+        }
+        its_end.end() < self.seen.end() || self.has_content() && holds(other, &self.seen)
     }
 
     pub fn has_content(&self) -> bool {
@@ -195,10 +229,17 @@ impl Log {
         // The new sample comes first. If the old one is still there afterwards, both are of the same content.
         let size = self.file.stat().size;
         let grown = if size > self.seen.end() { self.file.sample_before(size)? } else { None };
+        let is_head_short = grown.is_some() && self.head.len() < FINGERPRINT_LENGTH;
+        let head = if is_head_short { Some(self.file.read(0, FINGERPRINT_LENGTH)?) } else { None };
         if !self.file.has_sample(&self.seen)? {
             return Ok(Content::Truncated);
         }
-        if let Some(sample) = grown {
+        let Some(sample) = grown else { return Ok(Content::Intact) };
+        // The first sample has no older one to vouch for it, so it must still be there after the head was read.
+        if self.has_content() || self.file.has_sample(&sample)? {
+            if let Some(head) = head {
+                self.head = head;
+            }
             self.note_growth(sample);
         }
         Ok(Content::Intact)
@@ -210,6 +251,7 @@ impl Log {
             self.since = self.file.stat().mtime;
         }
         self.seen = sample;
+        self.last_write = self.file.stat().mtime;
         self.last_growth = Instant::now();
     }
 

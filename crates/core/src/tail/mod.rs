@@ -2,12 +2,13 @@
 //!
 //! One thread does it all. It opens the files to begin with (`start`), and then lets the `follower` take steps, sleeping
 //! in between until a [`PathWatcher`] says that the log's name deserves a look. Bytes go from a `file` through a `log`
-//! and its `splitter` to the `output`. `siblings` finds rotated files, `rotated` decides when to close them, and
-//! `position` is the stored form of how far it has come.
+//! and its `splitter` to the `output`. `siblings` finds rotated files, `missed` picks those that came and went between
+//! two looks, `rotated` decides when to close them, and `position` is the stored form of how far it has come.
 
 mod file;
 mod follower;
 mod log;
+mod missed;
 mod output;
 mod position;
 mod rotated;
@@ -19,6 +20,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use follower::{Follower, Next};
+use missed::KnownFiles;
 use output::Output;
 pub use output::{Batch, Event};
 pub use position::{Position, TERMINATOR as POSITION_END};
@@ -35,7 +37,8 @@ pub fn tail(options: TailOptions) -> Receiver<Event> {
         let mut watcher = PathWatcher::for_job(vec![options.path.clone()], sender);
         let output = Output::new(sender, Arc::clone(watcher.inbox()));
         uncached::revalidate_name(&options.path);
-        let mut follower = Follower::new(&options, &output, start::open(&options, &output, sender)?)?;
+        let known = KnownFiles::list(&options.path);
+        let mut follower = Follower::new(&options, &output, known, start::open(&options, &output, sender)?)?;
         loop {
             sender.check()?;
             if let Next::Wait(longest) = follower.step()? {

@@ -11,6 +11,7 @@ use super::position::{Position, Role};
 use super::splitter::Lines;
 use crate::error::Error;
 use crate::job::Sender;
+use crate::path;
 use crate::watch::path_watcher::Inbox;
 
 /// How many bytes of lines may wait for the host.
@@ -106,6 +107,13 @@ impl<'a> Output<'a> {
 
     pub fn report(&self, error: Error) {
         self.sender.problem(error);
+    }
+
+    pub fn report_unreadable_rotation(&self, log: &[u8], rotated: &[u8]) {
+        let name = path::display(rotated);
+        let cause =
+            format!("lines are missing: '{name}' was rotated away meanwhile, and is compressed or can't be read");
+        self.report_missing_lines(log, &cause);
     }
 
     pub fn report_missing_lines(&self, log: &[u8], cause: &str) {

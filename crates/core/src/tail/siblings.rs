@@ -4,6 +4,9 @@
 //! rotated away while nobody was reading has to be recognised by its name.
 
 use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
+use hashbrown::HashSet;
 
 use super::file::LogFile;
 use super::position::{Cursor, Fingerprint};
@@ -12,6 +15,16 @@ use crate::stat::{FileId, Kind, Stat};
 use crate::sys::{self, Links, uncached};
 
 const COMPRESSED: [&[u8]; 7] = [b".gz", b".bz2", b".xz", b".zst", b".lz4", b".zip", b".Z"];
+
+/// How long to wait for the rotated files to stop changing names.
+const LONGEST_SHUFFLE: Duration = Duration::from_secs(1);
+
+/// What [`Siblings::look_when_still`] gives.
+pub struct Look<T> {
+    pub found: T,
+    /// False if the files never stopped changing names.
+    pub is_sure: bool,
+}
 
 /// Which of the files in the directory are worth a stat.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -44,6 +57,8 @@ impl Sibling {
 pub struct Siblings {
     /// The log's name, and that of the file that it leads to if it is a link.
     log_names: Vec<Vec<u8>>,
+    /// The file that had the log's name.
+    log_id: Option<FileId>,
     /// Regular files, last written first. The log itself is not among them.
     files: Vec<Sibling>,
 }
@@ -73,7 +88,61 @@ impl Siblings {
         }
         files.sort_by_key(|file| (std::cmp::Reverse(file.stat.mtime), file.stat.id()));
         files.dedup_by_key(|file| file.stat.id());
-        Self { log_names: places.iter().map(|place| path::split(place).1.to_vec()).collect(), files }
+        Self { log_names: places.iter().map(|place| path::split(place).1.to_vec()).collect(), log_id, files }
+    }
+
+    /// Gives `look` a listing, and returns its result once the next listing agrees. A rotation renames the files one by
+    /// one, and a listing made meanwhile may lack some, or have names that no longer lead to them.
+    pub fn look_when_still<T>(log: &[u8], search: Search, look: impl Fn(&Self) -> T) -> Look<T> {
+        let deadline = Instant::now() + LONGEST_SHUFFLE;
+        loop {
+            let listing = Self::list(log, search);
+            let found = look(&listing);
+            let next = Self::list(log, search);
+            let rotations = listing.rotations();
+            let is_sure = rotations == next.rotations() && (rotations.is_empty() || listing.log_id == next.log_id);
+            if is_sure || Instant::now() >= deadline {
+                return Look { found, is_sure };
+            }
+            std::thread::sleep(Duration::from_millis(1));
+        }
+    }
+
+    fn rotations(&self) -> HashSet<(&[u8], FileId)> {
+        let is_rotation = |file: &&Sibling| self.is_rotated_name(without_compression(file.name()), |_| true);
+        self.files.iter().filter(is_rotation).map(|file| (file.name(), file.stat.id())).collect()
+    }
+
+    pub fn log_id(&self) -> Option<FileId> {
+        self.log_id
+    }
+
+    pub fn find(&self, id: FileId) -> Option<&Sibling> {
+        self.files.iter().find(|file| file.stat.id() == id)
+    }
+
+    /// The files that are not compressed.
+    pub fn plain_files(&self) -> impl Iterator<Item = &Sibling> {
+        self.files.iter().filter(|file| !file.is_compressed())
+    }
+
+    /// The compressed rotations, last written first. One whose original is still there is not finished, and is left out.
+    pub fn archives(&self) -> impl Iterator<Item = &Sibling> {
+        let originals: HashSet<&[u8]> = self.plain_files().map(Sibling::name).collect();
+        self.files.iter().filter(move |file| {
+            let name = without_compression(file.name());
+            file.is_compressed() && self.is_rotated_name(name, starts_with_date) && !originals.contains(name)
+        })
+    }
+
+    /// The plain rotations that are `wanted`, oldest first. `older` came before them all, and shows how they are named.
+    pub fn rotated_in_order(&self, older: Option<&Sibling>, wanted: impl Fn(&Sibling) -> bool) -> Vec<&Sibling> {
+        let is_rotation = |name: &[u8]| {
+            let is_like_older = older.is_some_and(|older| pattern(older.name()) == pattern(name));
+            self.is_rotated_name(name, if is_like_older { |_| true } else { starts_with_date })
+        };
+        let found = self.plain_files().filter(|file| wanted(file) && is_rotation(file.name())).collect();
+        oldest_first(found, older.map(Sibling::name))
     }
 
     /// The file that `cursor` was taken of, if it was only renamed.
@@ -104,31 +173,22 @@ impl Siblings {
             (birth, older_birth) if birth != 0 && older_birth != 0 && !file.is_compressed() => birth > older_birth,
             _ => file.stat.mtime > older.stat().mtime,
         };
-        self.oldest_first(older.stat().id(), |file| {
+        let found = self.files.iter().filter(|file| file.stat.id() != older.stat().id()).filter(|file| {
             let name = without_compression(file.name());
             let is_like_older = name != older_name && pattern(name) == pattern(older_name);
             is_like_older && self.is_rotated_name(name, |_| true) && is_later(file)
-        })
+        });
+        oldest_first(found.collect(), Some(older_name))
     }
 
     /// The files that were written after `since`, and are named as the log is with a number or a date after that, or
     /// with a date before its extension. `app-2.log` is not among them, since it may be another program's log.
     pub fn rotated_since(&self, since: i64, log: FileId) -> Vec<&Sibling> {
-        self.oldest_first(log, |file| {
+        let found = self.files.iter().filter(|file| file.stat.id() != log).filter(|file| {
             let name = without_compression(file.name());
             file.stat.mtime > since && self.is_rotated_name(name, starts_with_date)
-        })
-    }
-
-    fn oldest_first(&self, except: FileId, wanted: impl Fn(&Sibling) -> bool) -> Vec<&Sibling> {
-        let mut found: Vec<&Sibling> =
-            self.files.iter().filter(|file| file.stat.id() != except && wanted(file)).collect();
-        // Within one tick of the clock, the higher number is the older file.
-        found.sort_by_key(|file| {
-            let made = if file.stat.birth == 0 { file.stat.mtime } else { file.stat.birth.min(file.stat.mtime) };
-            (made, std::cmp::Reverse(file.name()))
         });
-        found
+        oldest_first(found.collect(), None)
     }
 
     /// As `app.log.1`, `app.log-20240131` and `app.2024-01-31.log` are for `app.log`. A counter before the extension
@@ -141,6 +201,25 @@ impl Siblings {
                 || middle.is_some_and(|middle| is_counter(middle) && accepts_middle(middle))
         })
     }
+}
+
+/// Sorts by time, and within one tick of the clock by the number in the name. `older_name` is that of a file before
+/// all that have content, and tells which way the numbers run. Without it, dates run up and other numbers down, as logrotate's do.
+fn oldest_first<'a>(mut files: Vec<&'a Sibling>, older_name: Option<&[u8]>) -> Vec<&'a Sibling> {
+    let by_number = |a: &[u8], b: &[u8]| {
+        let (a, b) = (without_compression(a), without_compression(b));
+        a.len().cmp(&b.len()).then(a.cmp(b))
+    };
+    let counts_up = files.iter().filter(|file| file.stat.size > 0).all(|file| match older_name {
+        Some(older_name) => by_number(older_name, file.name()).is_le(),
+        None => starts_with_date(file.name()),
+    });
+    let made = |stat: &Stat| if stat.birth == 0 { stat.mtime } else { stat.birth.min(stat.mtime) };
+    files.sort_by(|a, b| {
+        let numbers = by_number(a.name(), b.name());
+        made(&a.stat).cmp(&made(&b.stat)).then(if counts_up { numbers } else { numbers.reverse() })
+    });
+    files
 }
 
 /// A number, a date or a time, with its separators.

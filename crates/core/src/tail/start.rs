@@ -12,7 +12,6 @@ use super::position::{Cursor, Position, Role};
 use super::siblings::{Search, Sibling, Siblings};
 use crate::error::Result;
 use crate::job::Job;
-use crate::path;
 use crate::text::Encoding;
 
 #[derive(Debug, Clone)]
@@ -157,10 +156,7 @@ impl Resume<'_> {
     fn open_between(&self, file: &Sibling) -> Option<Log> {
         let opened = if file.is_compressed() { None } else { file.open() };
         if opened.is_none() {
-            let name = path::display(&file.path);
-            self.report(&format!(
-                "lines are missing: '{name}' was rotated away meanwhile, and is compressed or can't be read"
-            ));
+            self.output.report_unreadable_rotation(&self.options.path, &file.path);
         }
         Some(Log::new(opened?, self.options.encoding))
     }
