@@ -24,7 +24,12 @@ async function settled(command) {
   return command.lines()
 }
 
+const SLOW_FORMATTER = 'f=$(mktemp R/XXXXXX); sed s/x/y/ R/a >$f; sleep 0.2; mv $f R/a; cat R/a'
+
 test.for([
+  ['through a temporary file that is reported', ['--', 'sh', '-c', SLOW_FORMATTER]],
+  ['through such a file, as a rule', ['--on', 'a', `sh -c '${SLOW_FORMATTER}'`]],
+  ['through such a file, beside a command', ['--on', 'a', `sh -c '${SLOW_FORMATTER}'`, '--', 'true']],
   ['for each file', ['--', 'sh', '-c', 'sed -i s/x/y/ "$1"; cat "$1"', 'sh', '{}']],
   ['in place', ['--', 'sh', '-c', 'text=$(sed s/x/y/ R/a); echo $text >R/a; echo $text']],
   ['for all files', ['--', 'sh', '-c', 'sed -i s/x/y/ R/*; cat R/a']],
@@ -34,11 +39,11 @@ test.for([
   const t = tree({ 'R/a': 'x1\n' })
   const command = running(t, args)
   expect(await settled(command)).toEqual(['y1', 'y1'])
-  t.write('R/a', 'x2\n')
+  t.save('R/a', 'x2\n')
   await command.says('y2')
   expect(await settled(command)).toEqual(['y1', 'y1', 'y2', 'y2'])
   // A save without a change is a wish to run it again.
-  t.write('R/a', 'y2\n')
+  t.save('R/a', 'y2\n')
   await expect.poll(() => command.lines().length).toBeGreaterThan(4)
 })
 
@@ -49,13 +54,14 @@ test('a save during the run that follows a rewrite is not lost', async () => {
   await command.says('one')
   t.mkdir('go')
   await expect.poll(command.lines).toEqual(['one', 'one'])
-  t.add({ 'R/a': 'two\n', 'go/': '' })
+  t.save('R/a', 'two\n')
+  t.mkdir('go')
   await expect.poll(command.lines).toEqual(['one', 'one', 'two'])
 })
 
 test('a server that rewrites a file as it starts is restarted once for that', async () => {
   const t = tree({ 'R/config': '' })
-  const command = running(t, ['--restart', '--', 'sh', '-c', 'echo same >R/config; echo up; exec sleep 600'])
+  const command = running(t, ['--restart', '--', 'sh', '-c', 'echo up; echo same 1<>R/config; exec sleep 600'])
   expect(await settled(command)).toEqual(['up', 'up'])
 })
 
@@ -71,7 +77,7 @@ test('--signal chooses how a command is asked to end', async () => {
     'trap "echo asked; exit" USR2; sleep 600 & echo up; wait',
   ])
   await command.says('up')
-  t.write('R/f')
+  t.write('R/f', '')
   await expect.poll(command.lines).toEqual(['up', 'asked', 'up'])
   const wrong = await cli(['watch', '--restart', '--signal', 'SIGNOPE', '--', 'true']).ended
   expect(wrong).toMatchObject({ code: 2, stderr: expect.stringContaining('must name a signal') })

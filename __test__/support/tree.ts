@@ -29,6 +29,11 @@ export function tree(entries = {}, base = tmpdir()) {
       fs.mkdirSync(pathToBuffer(dirname(at(name))), { recursive: true })
       fs.writeFileSync(pathToBuffer(at(name)), content)
     },
+    /** Replaces a file in one step, so that no watcher can see it empty. The draft is made at the top of the tree. */
+    save(name, content) {
+      t.write('.saving', content)
+      t.move('.saving', name)
+    },
     append: (name, content = 'more') => fs.appendFileSync(at(name), content),
     read: (name) => fs.readFileSync(pathToBuffer(at(name)), 'utf8'),
     exists: (name) => fs.lstatSync(pathToBuffer(at(name)), { throwIfNoEntry: false }) !== undefined,

@@ -20,6 +20,10 @@ function withoutDigest(path: string): Content {
   }
 }
 
+export function isMissing(path: string): boolean {
+  return withoutDigest(path) === MISSING
+}
+
 export async function readContents(paths: string[]): Promise<Map<string, Content>> {
   const contents = new Map<string, Content>()
   for await (const { path, hash } of hashFiles(paths, { onError() {} })) contents.set(path, hash)

@@ -14,6 +14,7 @@ import { complain, remark, showPath } from './output.js'
 import { RewriteFilter } from './rewrites.js'
 import { CommandTiming, ServerTiming } from './run-timing.js'
 import { type Invocation, splitWords, Template } from './template.js'
+import { TransientFilter } from './transients.js'
 
 export interface RunFlags {
   /** Each is a glob and a command. */
@@ -161,13 +162,16 @@ export async function runOnSave(
 
   async function serve(trigger: Trigger): Promise<void> {
     const { watcher, ownRules, rewrites } = trigger
+    const transients = new TransientFilter()
     for await (const batch of batchesUntilDue(trigger)) {
       // What a run has written last may still be in its debounce window, and belongs with the rest.
       const followsRun = batch.length > 0 && performance.now() - lastRanUntil < 20
       const events = followsRun ? batch.concat(await watcher.drain()) : batch
-      const matching = events.filter((event) => ownRules.some((rule) => concerns(rule, event)))
-      if (matching.length === 0 && rewrites.dueInMs === undefined) continue
       turn = turn.then(async () => {
+        const matching = transients
+          .keepLasting(events)
+          .filter((event) => ownRules.some((rule) => concerns(rule, event)))
+        if (matching.length === 0 && rewrites.dueInMs === undefined) return
         const real = await rewrites.keepRealChanges(matching)
         const all = ownRules.flatMap((rule) => invocations(rule, real))
         if (all.length === 0) return
