@@ -111,7 +111,7 @@ test.for([
   ['a directory', 'rm -rf R/out; sleep 0.5; mkdir R/out'],
 ])('a server that deletes %s and writes it again comes to rest, and a real deletion counts', async ([, remove]) => {
   const t = tree({ 'R/out/f': 'same\n' })
-  const command = running(t, server(`echo up; ${remove}; echo same >R/out/f`))
+  const command = running(t, server(`echo up; ${remove}; echo same >draft; mv draft R/out/f`))
   const { length } = await settled(command, 2000)
   expect(length).toBeLessThanOrEqual(4)
   fs.rmSync(t.at('R/out/f'))

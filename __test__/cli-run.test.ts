@@ -103,7 +103,7 @@ test('--restart ends the whole group, by force if need be, and so does one Ctrl-
   const command = await running(t, ['--restart', '--stop-timeout-ms', '2000', '--', 'sh', '-c', server], 'pid')
   const pids = () => command.seen.stdout.match(/\d+/g)
   await expect.poll(() => fs.readFileSync(`/proc/${pids()[0]}/comm`, 'utf8')).toBe('sleep\n')
-  t.write('R/f')
+  t.write('R/f', '')
   await expect.poll(pids).toHaveLength(2)
   expect([command.lines()[1], pids().map(isAlive)]).toEqual(['asked', [false, true]])
   command.child.kill('SIGINT')
@@ -144,7 +144,7 @@ test('--clear clears a terminal before each run, and writes nothing to a pipe', 
   const t = tree({ 'R/f': '' })
   const shell = typed(t, '--initial --clear -- expr 1000 + 234')
   await shell.says('1234')
-  t.write('R/g')
+  t.write('R/g', '')
   const marks = () => shell.seen.stdout.replaceAll('\x1b[2J', 'CLEARED').match(/CLEARED|1234/g)
   await expect.poll(marks).toEqual(['CLEARED', '1234', 'CLEARED', '1234'])
   expect((await running(t, ['--clear', '--', 'expr', '1000', '+', '234'], '1234')).seen.stdout).toBe('1234\n')
@@ -153,7 +153,7 @@ test('--clear clears a terminal before each run, and writes nothing to a pipe', 
 test('a program that does not exist is reported, and watching goes on', async () => {
   const t = tree({ 'R/a': '' })
   const command = await running(t, ['--', 'no-such-program'], 'no such program')
-  t.write('R/b')
+  t.write('R/b', '')
   await expect.poll(() => command.seen.stderr.match(/no such program/g)).toHaveLength(2)
 })
 

@@ -96,7 +96,7 @@ describe.for(['hardlink', 'remove'] as const)('%s', (action) => {
     needs(context, 'strace')
     const t = tree({ a: 'same', b: 'same' })
     const calls = 'rename,renameat,renameat2'
-    const via = ['strace', '-f', '-e', `trace=${calls}`, '-e', `inject=${calls}:delay_enter=500000:when=1`]
+    const via = ['strace', '-f', '-e', `trace=${calls}`, '-e', `inject=${calls}:delay_enter=2000000:when=1`]
     const data = { groups: [group(t, 'a', 'b')], action }
     const run = node(({ wp, groups, action }) => wp.dedupe(groups, { action }), data, { via })
     await run.says('rename')

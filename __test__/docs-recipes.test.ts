@@ -34,7 +34,7 @@ test("the README's first example prints what the README shows", async () => {
   // The program does not say when it is ready, so files are made until it reports one.
   let count = 0
   await expect.poll(() => t.write(`src/probe-${count++}`) ?? seen.stdout, { interval: 200 }).not.toBe('')
-  t.write('src/a.js')
+  t.write('src/a.js', '')
   await says('a.js')
   t.move('src/a.js', 'src/b.js')
   await says('b.js')

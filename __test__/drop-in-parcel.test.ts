@@ -11,7 +11,7 @@ import { tree } from './support/tree.js'
 test('a batch has one event for each path, sorted, and a move is a delete and a create', async () => {
   const t = tree({ edited: '', gone: '', 'old/inner': '', turns: '' })
   const { batches, upTo } = await parcelOn(t)
-  t.write('edited', 'new')
+  t.append('edited', 'new')
   t.remove('gone')
   t.move('old', 'new')
   t.add({ brief: '' }).remove('brief')

@@ -115,12 +115,13 @@ test.for(['blake3', 'sha256'])(
     needs(context, 'Unix')
     const [path, controller, reports] = [huge(tree()), new AbortController(), []]
     const onProgress = (progress) => reports.push({ ...progress, at: performance.now() }) === 3 && controller.abort()
+    const began = performance.now()
     await expect(hashFile(path, { algorithm, onProgress, signal: controller.signal })).rejects.toMatchObject({
       name: 'AbortError',
     })
     expect(reports[2]).toMatchObject({ stage: 'hash', filesDone: 0, filesTotal: 1, bytesTotal: 2 ** 36, path })
     expect(reports[2].bytesDone).toBeGreaterThan(reports[1].bytesDone)
-    expect(reports[2].at - reports[0].at).toBeGreaterThan(150)
+    expect(reports[2].at - began).toBeGreaterThanOrEqual(200)
   },
 )
 

@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest'
 import { logEvents, matchPatterns, matchRegexes, Observer } from 'watchpoint'
-import { files, tree } from './support/tree.js'
+import { emptyFiles, files, tree } from './support/tree.js'
 
 function observer(options = {}) {
   const made = new Observer({ debounceMs: 5, ...options })
@@ -46,7 +46,7 @@ test('a slow handler loses nothing and holds up no other watch, and stop waits f
   watching.schedule({ onAny: (event) => slow.onAny(event) && pause.opened }, t.at('slow'))
   watching.schedule(fast, t.at('fast'))
   await watching.start()
-  t.add(files(200, (index) => `slow/${index}`)).write('fast/f')
+  t.add(emptyFiles(200, (index) => `slow/${index}`)).write('fast/f')
   await expect.poll(() => [fast.lines[0], slow.lines.length]).toEqual(['created fast/f', 1])
   pause.open()
   await expect.poll(() => slow.lines.filter((line) => line.startsWith('created')).length).toBe(200)

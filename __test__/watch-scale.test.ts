@@ -4,7 +4,7 @@ import * as fs from 'node:fs'
 import { beforeEach, expect, onTestFinished, test } from 'vitest'
 import { Watchpoint, WatchpointHandler, watch, watchSync } from 'watchpoint'
 import { inNode, needs, resources } from './support/processes.js'
-import { collect, files, tree, watching } from './support/tree.js'
+import { collect, emptyFiles, files, tree, watching } from './support/tree.js'
 
 beforeEach((context) => needs(context, 'Linux'))
 
@@ -32,7 +32,7 @@ test('idle watchers share a few threads, and a busy directory above them wakes n
   }
   expect(threads().filter((thread) => !before.has(thread)).length).toBeLessThan(5)
 
-  t.add(files(200, (index) => `${index}/new`))
+  t.add(emptyFiles(200, (index) => `${index}/new`))
   await expect.poll(() => events.length).toBe(200)
   await expect.poll(() => resources(fs).threads).toBe(6)
   t.move('199', 'away')
@@ -45,7 +45,7 @@ test('watchers without a thread keep their timers', async () => {
   const t = tree(files(20, (index) => `${index}/f`))
   const { events } = await manyWatchers(t, 20, { backend: 'poll', pollIntervalMs: 200, debounceMs: 100 })
   await expect.poll(() => resources(fs).threads).toBeLessThanOrEqual(5)
-  t.add(files(20, (index) => `${index}/new`))
+  t.add(emptyFiles(20, (index) => `${index}/new`))
   await expect.poll(() => events.length).toBe(20)
 })
 

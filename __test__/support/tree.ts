@@ -70,6 +70,11 @@ export function files(count, name) {
   return Object.fromEntries(Array.from({ length: count }, (_, index) => [name(index), `${index}`]))
 }
 
+/** Each is made in one step, and so is one event even if the test is held up. */
+export function emptyFiles(count, name) {
+  return Object.fromEntries(Array.from({ length: count }, (_, index) => [name(index), '']))
+}
+
 /** A ready watcher that is closed after the test. Its window is so long that only `changes` ends it. */
 export async function watching(t, options = {}, roots = ['']) {
   const errors = []
