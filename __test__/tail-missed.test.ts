@@ -3,8 +3,9 @@
 import * as fs from 'node:fs'
 import { gzipSync } from 'node:zlib'
 import { beforeEach, describe, expect, test } from 'vitest'
+import { tail } from 'watchpoint'
 import { needs, node } from './support/processes.js'
-import { tailOf } from './support/tailing.js'
+import { isOpen, tailOf } from './support/tailing.js'
 import { tree } from './support/tree.js'
 
 beforeEach((context) => needs(context, 'Linux'))
@@ -155,4 +156,49 @@ test('a copy that lacks the last lines that were read is not read again', async 
     t.write('app.log', 'three\n')
   })
   await has('one', 'two', 'three')
+})
+
+test('a rotated file that is copied and deleted after the rotation is not read again', async () => {
+  const t = tree({ log: '' })
+  const { has, errors } = await tailOf(t)
+  t.append('log', 'one\n')
+  await has('one')
+  t.move('log', 'log.tmp')
+  t.write('log', '')
+  await expect.poll(() => isOpen(t.at('log'))).toBe(true)
+  fs.copyFileSync(t.at('log.tmp'), t.at('log.1'))
+  t.remove('log.tmp')
+  await expect.poll(() => isOpen(`${t.at('log.tmp')} (deleted)`)).toBe(false)
+  t.append('log', 'two\n')
+  await has('one', 'two')
+  expect(errors).toEqual([])
+})
+
+test('the log of a worker whose number has one more digit is not read', async () => {
+  const t = tree({ worker1: '' })
+  const log = tail(t.at('worker1'))
+  await log.ready
+  t.add({ worker10: 'other\n', 'worker10.1': 'other\n', worker1: 'own\n' })
+  expect(await log[Symbol.asyncIterator]().next()).toMatchObject({ value: 'own' })
+  await log.close()
+})
+
+test("when a link moves on, another process's log that is named like its targets is not read", async () => {
+  const t = tree({ 'app-100.log': '', 'app.log': '-> app-100.log' })
+  const { has, whilePaused } = await follower(t)
+  t.append('app.log', 'one\n')
+  await has('one')
+  await whilePaused(() => t.add({ 'app-300.log': 'other\n', 'app-101.log': 'two\n', 'app.log': '-> app-101.log' }))
+  await has('one', 'two')
+})
+
+test("old rotations are not read when a link's target is deleted and made again", async () => {
+  const t = tree({ 'real/log.1': 'old\n', 'real/log': '', log: '-> real/log' })
+  const { has } = await tailOf(t)
+  t.append('log', 'one\n')
+  await has('one')
+  t.remove('real/log')
+  await expect.poll(() => isOpen(`${t.at('real/log')} (deleted)`)).toBe(false)
+  t.write('real/log', 'two\n')
+  await has('one', 'two')
 })

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::file::LogFile;
 use super::log::{Content, Log, Read, Source};
-use super::missed::{Gap, KnownFiles};
+use super::missed::{Gap, History, KnownFiles, Seen};
 use super::output::Output;
 use super::position::{Position, Role};
 use super::rotated::{KEEP_DELETED, Rotated, WriterCheck};
@@ -55,6 +55,7 @@ pub struct Follower<'a> {
     /// The file that had the log's name at the last look.
     named: Option<FileId>,
     known: KnownFiles,
+    history: History,
     /// Set from a rotation until the files that it may have hidden are queued.
     gap: Option<Gap>,
     unreadable_since: Option<Instant>,
@@ -84,6 +85,7 @@ impl<'a> Follower<'a> {
             queue: opened.queue,
             rotated: opened.rotated.into_iter().map(Rotated::new).collect(),
             known,
+            history: History::new(),
             gap: None,
             unreadable_since: None,
             deleted_check: None,
@@ -152,7 +154,7 @@ impl<'a> Follower<'a> {
 
     fn set_named(&mut self, named: Option<FileId>) {
         if std::mem::replace(&mut self.named, named) != named {
-            let since = self.queue.back().map_or(i64::MIN, Log::last_write);
+            let since = self.queue.back().map_or(self.history.last_write(), Log::last_write);
             self.gap.get_or_insert(Gap { since, source: Source::Original });
         }
     }
@@ -211,8 +213,9 @@ impl<'a> Follower<'a> {
     fn queue_missed_files(&mut self, gap: Gap) {
         let newest = self.queue.back().filter(|log| log.is_content_of(self.named) && log.offset() == 0);
         let place = self.queue.len() - usize::from(newest.is_some());
-        let earlier: Vec<&Log> = self.rotated.iter().map(|old| &old.log).chain(self.queue.range(..place)).collect();
-        let find_missed = |siblings: &Siblings| self.known.find_missed(siblings, gap, &earlier, newest);
+        let earlier = self.rotated.iter().map(|old| &old.log).chain(self.queue.range(..place)).collect();
+        let seen = Seen { history: &self.history, earlier, newest };
+        let find_missed = |siblings: &Siblings| self.known.find_missed(siblings, gap, &seen);
         let Look { found: missed, is_sure } =
             Siblings::look_when_still(&self.options.path, Search::LikeNames, find_missed);
         self.known = missed.known;
@@ -350,6 +353,7 @@ impl<'a> Follower<'a> {
         let Some(lines) = self.queue.front_mut().map(Log::finish) else { return };
         self.send_lines(Which::Current, lines);
         let Some(log) = self.queue.pop_front() else { return };
+        self.history.add(&log);
         let path = &self.options.path;
         if log.unread() > 0 {
             let cause = format!(
@@ -402,7 +406,9 @@ impl<'a> Follower<'a> {
     fn close_rotated(&mut self, index: usize) {
         let lines = self.rotated[index].log.finish();
         self.send_lines(Which::Rotated(index), lines);
-        if self.rotated.remove(index).log.unread() > 0 {
+        let log = self.rotated.remove(index).log;
+        self.history.add(&log);
+        if log.unread() > 0 {
             let cause = "lines are missing: a rotated file was truncated before its last lines were read";
             self.output.report_missing_lines(&self.options.path, cause);
         }

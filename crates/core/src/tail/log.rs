@@ -40,6 +40,20 @@ pub enum Content {
     Truncated,
 }
 
+/// What is kept of a content that has been closed, to know a copy of it that is made later.
+pub struct Trace {
+    head: Vec<u8>,
+    end: Sample,
+}
+
+impl Trace {
+    pub fn is_copied_to(&self, other: &LogFile) -> bool {
+        other.stat().size == self.end.end()
+            && other.read(0, self.head.len()).is_ok_and(|start| start == self.head)
+            && other.has_sample(&self.end).unwrap_or(false)
+    }
+}
+
 pub struct Log {
     file: LogFile,
     source: Source,
@@ -117,6 +131,11 @@ impl Log {
 
     pub fn last_write(&self) -> i64 {
         self.last_write
+    }
+
+    /// `None` if it had no content.
+    pub fn trace(&self) -> Option<Trace> {
+        self.has_content().then(|| Trace { head: self.head.clone(), end: self.seen.clone() })
     }
 
     /// Whether `other` holds this content, or the start of it.

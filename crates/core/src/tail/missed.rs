@@ -2,14 +2,19 @@
 //!
 //! File times can't tell those from older rotations, since many files may be made in one tick of the clock. So the
 //! rotated files are listed at the start and at each rotation. One that is new, and is neither a file that the tail
-//! has open nor a copy of one, was missed.
+//! has had open nor a copy of one, was missed.
+
+use std::collections::VecDeque;
 
 use hashbrown::HashSet;
 
 use super::file::LogFile;
-use super::log::{Log, Source};
+use super::log::{Log, Source, Trace};
 use super::siblings::{Search, Sibling, Siblings};
-use crate::stat::{FileId, Stat};
+use crate::stat::{self, FileId, SECOND, Stat};
+
+/// A copy is made within one rotation of its original's end, so few closed logs need to be remembered.
+const MOST_TRACES: usize = 4;
 
 /// A span in which the log may have had content that the tail has not seen.
 #[derive(Clone, Copy)]
@@ -27,6 +32,46 @@ pub struct Missed {
     pub unreadable: Vec<Vec<u8>>,
     /// What is known once these are dealt with.
     pub known: KnownFiles,
+}
+
+/// What is remembered of the logs that the tail has closed.
+pub struct History {
+    /// The newest is first. logrotate's `renamecopy` copies a rotated file and deletes it, maybe before the next gap.
+    traces: VecDeque<Trace>,
+    last_write: i64,
+}
+
+impl History {
+    /// It begins a little before now, since the coarsest file times are rounded down by 2 s.
+    pub fn new() -> Self {
+        Self { traces: VecDeque::new(), last_write: stat::now() - 2 * SECOND }
+    }
+
+    pub fn add(&mut self, log: &Log) {
+        self.last_write = log.last_write();
+        if let Some(trace) = log.trace() {
+            self.traces.push_front(trace);
+            self.traces.truncate(MOST_TRACES);
+        }
+    }
+
+    /// Where a gap begins while no log is open.
+    pub fn last_write(&self) -> i64 {
+        self.last_write
+    }
+
+    fn has_original_of(&self, file: &LogFile) -> bool {
+        self.traces.iter().any(|trace| trace.is_copied_to(file))
+    }
+}
+
+/// The logs that a missed file must not be, or be a copy of.
+pub struct Seen<'a> {
+    pub history: &'a History,
+    /// Those that are open, besides `newest`. The latest is last.
+    pub earlier: Vec<&'a Log>,
+    /// The one that had the name at the last look, if none of it has been read.
+    pub newest: Option<&'a Log>,
 }
 
 /// What a file keeps when it is renamed.
@@ -67,8 +112,9 @@ impl KnownFiles {
         self.plain.extend(logs.into_iter().map(|log| Identity::from(log.file().stat())));
     }
 
-    /// The files that came after the `earlier` logs and before `newest`, which had the name at the last look.
-    pub fn find_missed(&self, siblings: &Siblings, gap: Gap, earlier: &[&Log], newest: Option<&Log>) -> Missed {
+    /// The files that came after the earlier logs and before the newest.
+    pub fn find_missed(&self, siblings: &Siblings, gap: Gap, seen: &Seen) -> Missed {
+        let (earlier, newest) = (&seen.earlier, seen.newest);
         let mut missed = Missed { files: Vec::new(), unreadable: Vec::new(), known: Self::of(siblings) };
         // A listing leaves out the file that has the log's name.
         missed.known.add(earlier.iter().copied().filter(|log| log.is_content_of(siblings.log_id())).chain(newest));
@@ -83,7 +129,9 @@ impl KnownFiles {
             let is_of = |log: &Log| {
                 log.file().stat().id() == sibling.stat.id() || file.as_ref().is_some_and(|file| log.is_copied_to(file))
             };
-            if earlier.iter().any(|log| is_of(log)) {
+            if earlier.iter().any(|log| is_of(log))
+                || file.as_ref().is_some_and(|file| seen.history.has_original_of(file))
+            {
                 continue;
             }
             // The newest log may have been rotated in its turn.

@@ -112,7 +112,7 @@ impl<'a> Output<'a> {
     pub fn report_unreadable_rotation(&self, log: &[u8], rotated: &[u8]) {
         let name = path::display(rotated);
         let cause =
-            format!("lines are missing: '{name}' was rotated away meanwhile, and is compressed or can't be read");
+            format!("lines may be missing: '{name}' was rotated away meanwhile, and is compressed or can't be read");
         self.report_missing_lines(log, &cause);
     }
 

@@ -6,7 +6,7 @@
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 
 use super::file::LogFile;
 use super::position::{Cursor, Fingerprint};
@@ -67,8 +67,10 @@ impl Siblings {
     /// A directory that can't be read counts as empty. The caller then reports what it could not find.
     pub fn list(log: &[u8], search: Search) -> Self {
         let mut places = vec![log.to_vec()];
-        if path::os(log).is_symlink() {
-            places.extend(path::real(log));
+        if let Ok(target) = path::os(log).read_link() {
+            // In the midst of a rotation the link leads nowhere.
+            let unresolved = || path::bytes(&path::os(path::split(log).0).join(target)).to_vec();
+            places.push(path::real(log).unwrap_or_else(|_| unresolved()));
         }
         let log_id = sys::stat(log, Links::Follow).ok().map(|stat| stat.id());
         let mut files = Vec::new();
@@ -98,9 +100,7 @@ impl Siblings {
         loop {
             let listing = Self::list(log, search);
             let found = look(&listing);
-            let next = Self::list(log, search);
-            let rotations = listing.rotations();
-            let is_sure = rotations == next.rotations() && (rotations.is_empty() || listing.log_id == next.log_id);
+            let is_sure = listing.agrees_with(&Self::list(log, search));
             if is_sure || Instant::now() >= deadline {
                 return Look { found, is_sure };
             }
@@ -108,9 +108,17 @@ impl Siblings {
         }
     }
 
-    fn rotations(&self) -> HashSet<(&[u8], FileId)> {
-        let is_rotation = |file: &&Sibling| self.is_rotated_name(without_compression(file.name()), |_| true);
-        self.files.iter().filter(is_rotation).map(|file| (file.name(), file.stat.id())).collect()
+    /// Files like `app-2.log` may be other programs' logs, and may come and go. Only their renaming shows a rotation.
+    fn agrees_with(&self, next: &Self) -> bool {
+        let (possible, possible_next) = (self.rotations(|_| true), next.rotations(|_| true));
+        self.rotations(starts_with_date) == next.rotations(starts_with_date)
+            && possible.iter().all(|(id, name)| possible_next.get(id).is_none_or(|next_name| name == next_name))
+            && (possible.is_empty() || self.log_id == next.log_id)
+    }
+
+    fn rotations(&self, accepts_middle: fn(&[u8]) -> bool) -> HashMap<FileId, &[u8]> {
+        let is_rotation = |file: &&Sibling| self.is_rotated_name(without_compression(file.name()), accepts_middle);
+        self.files.iter().filter(is_rotation).map(|file| (file.stat.id(), file.name())).collect()
     }
 
     pub fn log_id(&self) -> Option<FileId> {
@@ -137,8 +145,11 @@ impl Siblings {
 
     /// The plain rotations that are `wanted`, oldest first. `older` came before them all, and shows how they are named.
     pub fn rotated_in_order(&self, older: Option<&Sibling>, wanted: impl Fn(&Sibling) -> bool) -> Vec<&Sibling> {
+        // A link's former target kept its name, and others like it may belong to other processes.
+        let is_like_log = |older: &Vec<u8>| self.log_names.iter().any(|log| pattern(log) == *older);
+        let older_pattern = older.map(|older| pattern(older.name())).filter(|older| !is_like_log(older));
         let is_rotation = |name: &[u8]| {
-            let is_like_older = older.is_some_and(|older| pattern(older.name()) == pattern(name));
+            let is_like_older = older_pattern.as_ref().is_some_and(|older| *older == pattern(name));
             self.is_rotated_name(name, if is_like_older { |_| true } else { starts_with_date })
         };
         let found = self.plain_files().filter(|file| wanted(file) && is_rotation(file.name())).collect();
@@ -196,8 +207,8 @@ impl Siblings {
     fn is_rotated_name(&self, name: &[u8], accepts_middle: fn(&[u8]) -> bool) -> bool {
         self.log_names.iter().any(|log| {
             let (stem, extension) = split_extension(log);
-            let middle = name.strip_prefix(stem).and_then(|rest| rest.strip_suffix(extension));
-            name.strip_prefix(log.as_slice()).is_some_and(is_counter)
+            let middle = after(stem, name).and_then(|rest| rest.strip_suffix(extension));
+            after(log, name).is_some_and(is_counter)
                 || middle.is_some_and(|middle| is_counter(middle) && accepts_middle(middle))
         })
     }
@@ -220,6 +231,12 @@ fn oldest_first<'a>(mut files: Vec<&'a Sibling>, older_name: Option<&[u8]>) -> V
         made(&a.stat).cmp(&made(&b.stat)).then(if counts_up { numbers } else { numbers.reverse() })
     });
     files
+}
+
+/// What follows `start` in `name`, unless that cuts a number in two: `worker10` is no rotation of `worker1`.
+fn after<'a>(start: &[u8], name: &'a [u8]) -> Option<&'a [u8]> {
+    let ends_in_digit = start.last().is_some_and(u8::is_ascii_digit);
+    name.strip_prefix(start).filter(|rest| !(ends_in_digit && rest.first().is_some_and(u8::is_ascii_digit)))
 }
 
 /// A number, a date or a time, with its separators.
