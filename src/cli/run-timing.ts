@@ -27,19 +27,31 @@ function latencyMs({ debounceMs = 50, pollIntervalMs = 500, awaitWriteFinish }: 
 export class CommandTiming {
   readonly #latencyMs: number
   #endedAt = Number.NEGATIVE_INFINITY
+  #stampsAtStart = new Map<string, string>()
+  /** How each path was left by the last run that wrote it. */
   #stampsAtEnd = new Map<string, string>()
 
   constructor(options: WatchOptions) {
     this.#latencyMs = latencyMs(options)
   }
 
-  /** `paths` are those that the command is likely to have written. */
-  noteEnd(paths: Iterable<string>): void {
-    this.#stampsAtEnd = new Map([...paths].map((path) => [path, stampOf(path)]))
+  /** `paths` are those that the command is likely to write. */
+  noteStart(paths: string[]): void {
+    this.#stampsAtStart = new Map(paths.map((path) => [path, stampOf(path)]))
+  }
+
+  /** A save from before the run is not put down to it, since another watcher's commands may not have run for it yet. */
+  noteEnd(): void {
+    const earlier = this.#stampsAtEnd
+    this.#stampsAtEnd = new Map()
+    for (const [path, atStart] of this.#stampsAtStart) {
+      const now = stampOf(path)
+      this.#stampsAtEnd.set(path, now === atStart ? (earlier.get(path) ?? now) : now)
+    }
     this.#endedAt = performance.now()
   }
 
-  /** For a path given to `noteEnd` the answer holds however late its event is. For others, the arrival decides. */
+  /** For a path given to `noteStart` the answer holds however late its event is. For others, the arrival decides. */
   mayHaveCaused(path: string): boolean {
     const stamp = this.#stampsAtEnd.get(path)
     return stamp === undefined ? performance.now() - this.#endedAt <= this.#latencyMs : stamp === stampOf(path)

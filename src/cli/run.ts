@@ -142,11 +142,12 @@ export async function runOnSave(
 
   async function runToEnd(all: Invocation[], rewrites: RewriteFilter): Promise<void> {
     clearScreen()
+    commandTiming.noteStart(triggers.flatMap((trigger) => trigger.rewrites.likelyWritten))
     for (const invocation of all) {
       if (signal?.aborted) return
       await launch(invocation).ended
     }
-    commandTiming.noteEnd(triggers.flatMap((trigger) => trigger.rewrites.likelyWritten))
+    commandTiming.noteEnd()
     await rewrites.stopFollowing()
     lastRanUntil = performance.now()
   }
