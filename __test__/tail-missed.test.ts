@@ -202,3 +202,12 @@ test("old rotations are not read when a link's target is deleted and made again"
   t.write('real/log', 'two\n')
   await has('one', 'two')
 })
+
+test('when a link moves to another directory, the rotations there are not read', async () => {
+  const t = tree({ 'a/app.log': '', 'app.log': '-> a/app.log' })
+  const { has, whilePaused } = await follower(t)
+  t.append('app.log', 'one\n')
+  await has('one')
+  await whilePaused(() => t.add({ 'b/app.log.1': 'other\n', 'b/app.log': 'two\n', 'app.log': '-> b/app.log' }))
+  await has('one', 'two')
+})

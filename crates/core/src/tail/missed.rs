@@ -11,6 +11,7 @@ use hashbrown::HashSet;
 use super::file::LogFile;
 use super::log::{Log, Source, Trace};
 use super::siblings::{Search, Sibling, Siblings};
+use crate::path;
 use crate::stat::{self, FileId, SECOND, Stat};
 
 /// A copy is made within one rotation of its original's end, so few closed logs need to be remembered.
@@ -90,6 +91,8 @@ impl From<&Stat> for Identity {
 
 /// The files that were beside a log at the last listing.
 pub struct KnownFiles {
+    /// If the log is a link that now leads elsewhere, the files there were not listed, and yet are not new.
+    directories: Vec<Vec<u8>>,
     plain: HashSet<Identity>,
     archives: HashSet<Identity>,
     /// Those of `plain` that are left for the next gap: they were still empty, or came after the newest log.
@@ -104,7 +107,7 @@ impl KnownFiles {
 
     fn of(siblings: &Siblings) -> Self {
         let (plain, archives) = (identities(siblings.plain_files()), identities(siblings.archives()));
-        Self { plain, archives, undecided: HashSet::new() }
+        Self { directories: siblings.directories().to_vec(), plain, archives, undecided: HashSet::new() }
     }
 
     /// Counts the files that the tail has open among the known ones, since it may close them before the next gap.
@@ -122,7 +125,7 @@ impl KnownFiles {
 
         let predecessor = earlier.last().and_then(|log| siblings.find(log.file().stat().id()));
         let is_newest = |file: &Sibling| newest.is_some_and(|log| log.is_content_of(Some(file.stat.id())));
-        let is_wanted = |file: &Sibling| is_newest(file) || file.stat.mtime >= gap.since && self.is_new(&file.stat);
+        let is_wanted = |file: &Sibling| is_newest(file) || file.stat.mtime >= gap.since && self.is_new(file);
         let mut is_past_newest = false;
         for sibling in siblings.rotated_in_order(predecessor, is_wanted) {
             let file = sibling.open();
@@ -148,16 +151,18 @@ impl KnownFiles {
         missed
     }
 
-    fn is_new(&self, stat: &Stat) -> bool {
-        !self.plain.contains(&Identity::from(stat)) || self.undecided.contains(&Identity::from(stat))
+    fn is_new(&self, file: &Sibling) -> bool {
+        let identity = Identity::from(&file.stat);
+        let is_known = self.plain.contains(&identity) || self.archives.contains(&identity);
+        let was_listed = self.directories.iter().any(|directory| directory == path::split(&file.path).0);
+        was_listed && (!is_known || self.undecided.contains(&identity))
     }
 
     /// An archive can't be matched with the file that it was made of. But each known file that has gone explains one
     /// new archive, and so does a content that was truncated. If there are more, the newest is named.
     fn missed_archive<'a>(&self, siblings: &'a Siblings, gap: Gap, now: &Self) -> Option<&'a Sibling> {
         let explained = self.plain.difference(&now.plain).count() + usize::from(gap.source == Source::Copy);
-        let is_new = |file: &&Sibling| !self.archives.contains(&Identity::from(&file.stat));
-        let new: Vec<&Sibling> = siblings.archives().filter(is_new).collect();
+        let new: Vec<&Sibling> = siblings.archives().filter(|file| self.is_new(file)).collect();
         new.first().copied().filter(|latest| new.len() > explained && latest.stat.mtime >= gap.since)
     }
 }

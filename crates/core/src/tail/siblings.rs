@@ -10,9 +10,9 @@ use hashbrown::{HashMap, HashSet};
 
 use super::file::LogFile;
 use super::position::{Cursor, Fingerprint};
-use crate::path;
 use crate::stat::{FileId, Kind, Stat};
 use crate::sys::{self, Links, uncached};
+use crate::{alias, path};
 
 const COMPRESSED: [&[u8]; 7] = [b".gz", b".bz2", b".xz", b".zst", b".lz4", b".zip", b".Z"];
 
@@ -57,6 +57,8 @@ impl Sibling {
 pub struct Siblings {
     /// The log's name, and that of the file that it leads to if it is a link.
     log_names: Vec<Vec<u8>>,
+    /// The directories of those names.
+    directories: Vec<Vec<u8>>,
     /// The file that had the log's name.
     log_id: Option<FileId>,
     /// Regular files, last written first. The log itself is not among them.
@@ -69,8 +71,8 @@ impl Siblings {
         let mut places = vec![log.to_vec()];
         if let Ok(target) = path::os(log).read_link() {
             // In the midst of a rotation the link leads nowhere.
-            let unresolved = || path::bytes(&path::os(path::split(log).0).join(target)).to_vec();
-            places.push(path::real(log).unwrap_or_else(|_| unresolved()));
+            let missing = || alias::resolve(path::bytes(&path::os(path::split(log).0).join(target)));
+            places.push(path::real(log).unwrap_or_else(|_| missing()));
         }
         let log_id = sys::stat(log, Links::Follow).ok().map(|stat| stat.id());
         let mut files = Vec::new();
@@ -90,7 +92,9 @@ impl Siblings {
         }
         files.sort_by_key(|file| (std::cmp::Reverse(file.stat.mtime), file.stat.id()));
         files.dedup_by_key(|file| file.stat.id());
-        Self { log_names: places.iter().map(|place| path::split(place).1.to_vec()).collect(), log_id, files }
+        let parts = places.iter().map(|place| path::split(place));
+        let (directories, log_names) = parts.map(|(directory, name)| (directory.to_vec(), name.to_vec())).unzip();
+        Self { log_names, directories, log_id, files }
     }
 
     /// Gives `look` a listing, and returns its result once the next listing agrees. A rotation renames the files one by
@@ -119,6 +123,10 @@ impl Siblings {
     fn rotations(&self, accepts_middle: fn(&[u8]) -> bool) -> HashMap<FileId, &[u8]> {
         let is_rotation = |file: &&Sibling| self.is_rotated_name(without_compression(file.name()), accepts_middle);
         self.files.iter().filter(is_rotation).map(|file| (file.stat.id(), file.name())).collect()
+    }
+
+    pub fn directories(&self) -> &[Vec<u8>] {
+        &self.directories
     }
 
     pub fn log_id(&self) -> Option<FileId> {
