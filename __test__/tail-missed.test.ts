@@ -131,9 +131,10 @@ describe.for(Object.keys(WAYS))('by %s', (way) => {
 
   test('a running tail keeps up with rotations that come without a pause', async () => {
     const t = tree({ log: '' })
-    const { has, errors, run } = await tailOf(t)
+    const { has, errors } = await tailOf(t)
     const lines = Array.from({ length: 200 }, (_, count) => `line ${count}`)
-    run()
+    t.append('log', 'first\n')
+    await has('first')
     for (const [count, line] of lines.entries()) {
       t.append('log', `${line}\n`)
       if (way === 'rename') t.move('log', `log.${count}`)
@@ -141,7 +142,7 @@ describe.for(Object.keys(WAYS))('by %s', (way) => {
       t.write('log', '')
     }
     t.append('log', 'last\n')
-    await has(...lines, 'last')
+    await has('first', ...lines, 'last')
     expect(errors).toEqual([])
   })
 })

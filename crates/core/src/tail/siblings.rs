@@ -160,8 +160,9 @@ impl Siblings {
             let is_like_older = older_pattern.as_ref().is_some_and(|older| *older == pattern(name));
             self.is_rotated_name(name, if is_like_older { |_| true } else { starts_with_date })
         };
-        let found = self.plain_files().filter(|file| wanted(file) && is_rotation(file.name())).collect();
-        oldest_first(found, older.map(Sibling::name))
+        let (found, others): (Vec<_>, Vec<_>) =
+            self.plain_files().filter(|file| is_rotation(file.name())).partition(|file| wanted(file));
+        oldest_first(found, older.or(others.first().copied()).map(Sibling::name))
     }
 
     /// The file that `cursor` was taken of, if it was only renamed.
@@ -222,18 +223,23 @@ impl Siblings {
     }
 }
 
-/// Sorts by time, and within one tick of the clock by the number in the name. `older_name` is that of a file before
-/// all that have content, and tells which way the numbers run. Without it, dates run up and other numbers down, as logrotate's do.
+/// Sorts by time, and within one tick of the clock by the number in the name.
+///
+/// Which way the numbers run shows in two files of different times, or else in `older_name`, which is that of a file
+/// before all that have content. Failing that, dates run up and other numbers down, as logrotate's do.
 fn oldest_first<'a>(mut files: Vec<&'a Sibling>, older_name: Option<&[u8]>) -> Vec<&'a Sibling> {
     let by_number = |a: &[u8], b: &[u8]| {
         let (a, b) = (without_compression(a), without_compression(b));
         a.len().cmp(&b.len()).then(a.cmp(b))
     };
-    let counts_up = files.iter().filter(|file| file.stat.size > 0).all(|file| match older_name {
-        Some(older_name) => by_number(older_name, file.name()).is_le(),
-        None => starts_with_date(file.name()),
-    });
     let made = |stat: &Stat| if stat.birth == 0 { stat.mtime } else { stat.birth.min(stat.mtime) };
+    files.sort_by_key(|file| made(&file.stat));
+    let Some(last) = files.iter().rfind(|file| file.stat.size > 0) else { return files };
+    let first = files.first().filter(|first| made(&first.stat) < made(&last.stat));
+    let counts_up = match first.map(|first| first.name()).or(older_name) {
+        Some(older_name) => by_number(older_name, last.name()).is_le(),
+        None => starts_with_date(last.name()),
+    };
     files.sort_by(|a, b| {
         let numbers = by_number(a.name(), b.name());
         made(&a.stat).cmp(&made(&b.stat)).then(if counts_up { numbers } else { numbers.reverse() })
