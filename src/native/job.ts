@@ -38,7 +38,7 @@ export class Job<T> {
   #hasEnded = false
   #failure: { error: unknown } | undefined
   #arrival: Promise<void> | undefined
-  /** Gets the items that come after a cancel, if they hold something that must be given back or told. */
+  /** Gets the items that come after a cancel, if they hold something that must be released or reported. */
   discard: ((item: T) => void) | undefined
 
   /** If the signal has fired, it throws and nothing is started. */

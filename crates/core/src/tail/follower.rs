@@ -152,6 +152,7 @@ impl<'a> Follower<'a> {
         Ok(())
     }
 
+    /// Records which file has the log's name. If that has changed, other files may have had it in between.
     fn set_named(&mut self, named: Option<FileId>) {
         if std::mem::replace(&mut self.named, named) != named {
             let since = self.queue.back().map_or(self.history.last_write(), Log::last_write);
@@ -186,8 +187,7 @@ impl<'a> Follower<'a> {
     /// Forgets the empty files that had the name for a while, as when a link led elsewhere and back.
     fn forget_empty_logs(&mut self) {
         let named = self.named;
-        let is_empty = |log: &Log| !log.has_content() && log.file().read(0, 1).is_ok_and(|first| first.is_empty());
-        self.queue.retain(|log| log.is_content_of(named) || !is_empty(log));
+        self.queue.retain(|log| log.is_content_of(named) || !log.is_still_empty());
     }
 
     /// Moves the files that were rotated twice over while still empty out of the queue, so that they don't pile up.
@@ -301,10 +301,10 @@ impl<'a> Follower<'a> {
 
     /// Says whether there may be more to do at once.
     fn read_current(&mut self) -> Result<bool> {
-        // The log's first bytes need a look before they are read, since a rotation may have come before them. A file
-        // that still seems empty after that is one of the kernel's, which claim to be.
+        // Before the log's first bytes are read, any file that was rotated away just before them must be queued. A
+        // file whose size is still 0 after that is read all the same, since files in /proc report no size.
         if let Some(log) = self.current_while_empty() {
-            if log.file().read(0, 1).is_ok_and(|first| first.is_empty()) {
+            if log.is_still_empty() {
                 return Ok(false);
             }
             self.observe_queue()?;
@@ -326,6 +326,7 @@ impl<'a> Follower<'a> {
         Ok(true)
     }
 
+    /// The only queued log, if it has the name and no content has been seen in it.
     fn current_while_empty(&self) -> Option<&Log> {
         self.queue.front().filter(|log| self.queue.len() == 1 && !log.has_content() && log.is_content_of(self.named))
     }

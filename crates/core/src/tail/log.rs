@@ -161,6 +161,11 @@ impl Log {
         self.seen.end() > 0
     }
 
+    /// Whether it has had no content so far, and the file has none at this moment either.
+    pub fn is_still_empty(&self) -> bool {
+        !self.has_content() && self.file.read(0, 1).is_ok_and(|first| first.is_empty())
+    }
+
     /// How many bytes are known to have been written and have not been read.
     pub fn unread(&self) -> u64 {
         self.seen.end().saturating_sub(self.read.end()) + self.also_lost

@@ -9,6 +9,7 @@ mod file;
 mod follower;
 mod log;
 mod missed;
+mod names;
 mod output;
 mod position;
 mod rotated;

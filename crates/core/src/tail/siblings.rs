@@ -9,15 +9,14 @@ use std::time::{Duration, Instant};
 use hashbrown::{HashMap, HashSet};
 
 use super::file::LogFile;
+use super::names::{compare_numbers, is_rotation_of, pattern, split_extension, starts_with_date, without_compression};
 use super::position::{Cursor, Fingerprint};
 use crate::stat::{FileId, Kind, Stat};
 use crate::sys::{self, Links, uncached};
 use crate::{alias, path};
 
-const COMPRESSED: [&[u8]; 7] = [b".gz", b".bz2", b".xz", b".zst", b".lz4", b".zip", b".Z"];
-
 /// How long to wait for the rotated files to stop changing names.
-const LONGEST_SHUFFLE: Duration = Duration::from_secs(1);
+const LONGEST_WAIT_FOR_RENAMES: Duration = Duration::from_secs(1);
 
 /// What [`Siblings::look_when_still`] gives.
 pub struct Look<T> {
@@ -100,7 +99,7 @@ impl Siblings {
     /// Gives `look` a listing, and returns its result once the next listing agrees. A rotation renames the files one by
     /// one, and a listing made meanwhile may lack some, or have names that no longer lead to them.
     pub fn look_when_still<T>(log: &[u8], search: Search, look: impl Fn(&Self) -> T) -> Look<T> {
-        let deadline = Instant::now() + LONGEST_SHUFFLE;
+        let deadline = Instant::now() + LONGEST_WAIT_FOR_RENAMES;
         loop {
             let listing = Self::list(log, search);
             let found = look(&listing);
@@ -211,72 +210,27 @@ impl Siblings {
         oldest_first(found.collect(), None)
     }
 
-    /// As `app.log.1`, `app.log-20240131` and `app.2024-01-31.log` are for `app.log`. A counter before the extension
-    /// must also pass `accepts_middle`.
     fn is_rotated_name(&self, name: &[u8], accepts_middle: fn(&[u8]) -> bool) -> bool {
-        self.log_names.iter().any(|log| {
-            let (stem, extension) = split_extension(log);
-            let middle = after(stem, name).and_then(|rest| rest.strip_suffix(extension));
-            after(log, name).is_some_and(is_counter)
-                || middle.is_some_and(|middle| is_counter(middle) && accepts_middle(middle))
-        })
+        self.log_names.iter().any(|log| is_rotation_of(log, name, accepts_middle))
     }
 }
 
 /// Sorts by time, and within one tick of the clock by the number in the name.
 ///
-/// Which way the numbers run shows in two files of different times, or else in `older_name`, which is that of a file
-/// before all that have content. Failing that, dates run up and other numbers down, as logrotate's do.
+/// Whether newer files have higher numbers is learnt from two files of different times, or else from `older_name`, the
+/// name of an older file. Without either, newer files are taken to have later dates, or lower numbers as with logrotate.
 fn oldest_first<'a>(mut files: Vec<&'a Sibling>, older_name: Option<&[u8]>) -> Vec<&'a Sibling> {
-    let by_number = |a: &[u8], b: &[u8]| {
-        let (a, b) = (without_compression(a), without_compression(b));
-        a.len().cmp(&b.len()).then(a.cmp(b))
-    };
     let made = |stat: &Stat| if stat.birth == 0 { stat.mtime } else { stat.birth.min(stat.mtime) };
     files.sort_by_key(|file| made(&file.stat));
     let Some(last) = files.iter().rfind(|file| file.stat.size > 0) else { return files };
     let first = files.first().filter(|first| made(&first.stat) < made(&last.stat));
     let counts_up = match first.map(|first| first.name()).or(older_name) {
-        Some(older_name) => by_number(older_name, last.name()).is_le(),
+        Some(older_name) => compare_numbers(older_name, last.name()).is_le(),
         None => starts_with_date(last.name()),
     };
     files.sort_by(|a, b| {
-        let numbers = by_number(a.name(), b.name());
+        let numbers = compare_numbers(a.name(), b.name());
         made(&a.stat).cmp(&made(&b.stat)).then(if counts_up { numbers } else { numbers.reverse() })
     });
     files
-}
-
-/// What follows `start` in `name`, unless that cuts a number in two: `worker10` is no rotation of `worker1`.
-fn after<'a>(start: &[u8], name: &'a [u8]) -> Option<&'a [u8]> {
-    let ends_in_digit = start.last().is_some_and(u8::is_ascii_digit);
-    name.strip_prefix(start).filter(|rest| !(ends_in_digit && rest.first().is_some_and(u8::is_ascii_digit)))
-}
-
-/// A number, a date or a time, with its separators.
-fn is_counter(text: &[u8]) -> bool {
-    text.iter().any(u8::is_ascii_digit) && text.iter().all(|byte| byte.is_ascii_digit() || b".-_:TZ".contains(byte))
-}
-
-/// Whether a counter's digits begin with a year of this century, a month and a day. A worker's number, a port and a
-/// process id are all shorter.
-fn starts_with_date(counter: &[u8]) -> bool {
-    let digits: Vec<u8> = counter.iter().copied().filter(u8::is_ascii_digit).collect();
-    matches!(digits[..], [b'2', b'0', _, _, b'0'..=b'1', _, b'0'..=b'3', _, ..])
-}
-
-/// The name with each run of digits replaced by one `0`.
-fn pattern(name: &[u8]) -> Vec<u8> {
-    let mut pattern: Vec<u8> = name.iter().map(|&byte| if byte.is_ascii_digit() { b'0' } else { byte }).collect();
-    pattern.dedup_by(|a, b| *a == b'0' && *b == b'0');
-    pattern
-}
-
-fn without_compression(name: &[u8]) -> &[u8] {
-    COMPRESSED.iter().find_map(|extension| name.strip_suffix(*extension)).unwrap_or(name)
-}
-
-/// The stem, and the extension with its dot.
-fn split_extension(name: &[u8]) -> (&[u8], &[u8]) {
-    name.split_at(name.iter().rposition(|&byte| byte == b'.').filter(|&at| at > 0).unwrap_or(name.len()))
 }
